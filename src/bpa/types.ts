@@ -1,0 +1,108 @@
+import type { Eid, NodeId } from '../bundle/eid.js';
+import type { BundleId, BundleInfo, Range } from '../bundle/info.js';
+import type { BundleSink, OutgoingBundle, Refusal } from '../cla/types.js';
+import type { Clock } from '../common/clock.js';
+import type { Logger } from '../common/log.js';
+
+/** Why the routing agent gives up a bundle. It runs the quota and the expiry timer, so a bundle agent need not. */
+export type DropReason = 'expired' | 'evicted' | 'operator';
+
+/** Why a bundle left the store without the routing agent asking. */
+export type RemovalReason =
+  /** An application has it. */
+  | 'collected'
+  /** A fragment became part of the whole. */
+  | 'reassembled'
+  | 'damaged'
+  /** It was admitted, but could not be written. */
+  | 'write-failed'
+  /** Another daemon deleted it. */
+  | 'vanished';
+
+/** What a bundle agent needs from the routing agent. Every bundle goes `admit`, then `stored` or `removed`. */
+export interface BundleAgentHost {
+  /** This node's id, then its alias in the other scheme if it has one. */
+  nodeIds: readonly [NodeId, ...NodeId[]];
+  clock: Clock;
+  log: Logger;
+  /** Whether `size` bytes could be admitted now. Ask before taking in a large bundle. */
+  hasRoom(size: number): boolean;
+  /**
+   * Reserves room for a bundle, which may cause calls to `drop`. A reassembled bundle is always admitted, since its
+   * fragments are about to go.
+   */
+  admit(bundle: BundleInfo): Refusal | undefined;
+  /** An admitted bundle is on disk and may be offered. */
+  stored(bundle: BundleInfo): void;
+  /** After `stored`: a whole bundle for this node is safe on disk, so a PRoPHET ACK is due. */
+  delivered(bundle: BundleInfo): void;
+  removed(key: string, reason: RemovalReason): void;
+}
+
+/** A bundle made ready for its next hop. */
+export interface PreparedBundle extends OutgoingBundle {
+  /** The number of bytes before the first byte of payload. */
+  payloadStart: number;
+}
+
+/** The interface of RFC 6693 section 2.2. Route Import and Route Export are methods of the node. */
+export interface BundleAgent {
+  readonly name: string;
+  /** Get Bundle List: resolves to the bundles held now. The host hears of every later change. */
+  start(host: BundleAgentHost): Promise<BundleInfo[]>;
+  /**
+   * Send Bundle: the bundle with its previous-node, age and hop-count blocks brought up to date. With `range`, a
+   * fragment of it. Resolves to undefined if it is gone or may go no further; rejects if it cannot be read just now.
+   */
+  prepare(key: string, range?: Range): Promise<PreparedBundle | undefined>;
+  /** The peer has acknowledged the bundle. */
+  forwarded(key: string, to: NodeId): void;
+  /**
+   * Accept Bundle. A bundle that is already held or was already delivered is refused as `completed`, but only once
+   * that copy is on disk. After `abort`, a large part that has arrived is kept as a fragment where that is allowed.
+   */
+  accept(from: NodeId, length: number | undefined): BundleSink | Refusal;
+  /** Bundle Delivered: a PRoPHET ACK covers this held bundle, so it can go. `removed` is not called. */
+  bundleDelivered(key: string): void;
+  /** Drop Bundle Advice. It may name a bundle that is being sent. `removed` is not called. */
+  drop(key: string, reason: DropReason): void;
+  /** Whether the whole bundle with this id has reached this node as its destination, in this or an earlier run. */
+  hasDelivered(id: BundleId): boolean;
+  /** One line for `status`. */
+  describe(): string;
+  stop(): Promise<void>;
+  /** Absent where applications talk to another daemon. */
+  readonly applications?: Applications | undefined;
+}
+
+export interface SendOptions {
+  /** Milliseconds. */
+  lifetime: number;
+  /** An endpoint of this node. The default is the node id, in the destination's scheme where there is a choice. */
+  source?: Eid | undefined;
+  /** The payload's length, if known, so that one that cannot fit is refused at once. */
+  length?: number | undefined;
+  noFragment?: boolean | undefined;
+  /** Status reports to ask for. They go to `reportTo`, or else to the source. */
+  reports?: readonly ('reception' | 'forwarding' | 'delivery' | 'deletion')[] | undefined;
+  reportTo?: Eid | undefined;
+}
+
+/** A payload lent to one application. The bundle stays on disk until `confirm`. */
+export interface Delivery {
+  bundle: BundleInfo;
+  /** Throws if the stored bytes prove damaged. */
+  payload(): AsyncIterable<Uint8Array>;
+  /** Resolves once it is on disk that the bundle must not be delivered again. */
+  confirm(): Promise<void>;
+  /** Gives the bundle back, for the next `receive`. Does nothing after `confirm`. */
+  release(): void;
+}
+
+/** Sending and receiving for local applications. */
+export interface Applications {
+  /** Resolves once the bundle is on disk. */
+  send(destination: Eid, payload: Uint8Array | AsyncIterable<Uint8Array>, options: SendOptions): Promise<BundleInfo>;
+  /** Waits for the oldest bundle for `endpoint` that is not lent out. Resolves to undefined on abort or stop. */
+  receive(endpoint: Eid, signal?: AbortSignal): Promise<Delivery | undefined>;
+}

@@ -1,0 +1,67 @@
+import { ProphetError } from '../common/errors.js';
+
+/** Endpoint ids are held as their URI text. */
+export type Eid = string;
+/** An EID in the form that names a node: `dtn://a/` or `ipn:7.0`. */
+export type NodeId = string;
+
+export const NULL_EID: Eid = 'dtn:none';
+/** Bounds what a peer can make us keep for one name. Real EIDs are tens of bytes. */
+export const MAX_EID_BYTES = 1024;
+
+const DTN = /^dtn:\/\/([!-.0-~]+)(\/[!-~]*)?$/i;
+const IPN = /^ipn:(?:(\d{1,10})\.)?(\d{1,20})\.(\d{1,20})$/i;
+
+/** The text of an ipn EID. `node` holds the allocator in its upper 32 bits (RFC 9758). */
+export function ipnEid(node: bigint, service: bigint): Eid {
+  const allocator = node >> 32n;
+  return `ipn:${allocator ? `${allocator}.` : ''}${node & 0xffffffffn}.${service}`;
+}
+
+/** The node and service numbers of an ipn EID, or undefined for any other text. */
+export function ipnNumbers(text: string): [node: bigint, service: bigint] | undefined {
+  const [, allocator, node, service] = IPN.exec(text) ?? [];
+  if (node === undefined || service === undefined || (allocator && BigInt(node) >> 32n)) return undefined;
+  const full = (BigInt(allocator ?? 0) << 32n) + BigInt(node);
+  return full >> 64n || BigInt(service) >> 64n ? undefined : [full, BigInt(service)];
+}
+
+/** The canonical form of an EID, or undefined if the text is not one. */
+export function canonicalEid(text: string): Eid | undefined {
+  if (text.length > MAX_EID_BYTES) return undefined;
+  const dtn = DTN.exec(text);
+  if (dtn) return `dtn://${dtn[1]}${dtn[2] ?? '/'}`;
+  const ipn = ipnNumbers(text);
+  if (ipn) return ipnEid(...ipn);
+  return text === NULL_EID ? NULL_EID : undefined;
+}
+
+/** Reads an EID that a user typed. */
+export function parseEid(text: string): Eid {
+  const eid = canonicalEid(text);
+  if (eid) return eid;
+  throw new ProphetError('USAGE', `"${text.slice(0, 80)}" is not an endpoint id such as dtn://node/app or ipn:7.1`);
+}
+
+/** The node of an endpoint: `dtn://a`, `dtn://a/` and `dtn://a/app` all give `dtn://a/`. */
+export function nodeOf(eid: Eid): NodeId {
+  if (eid.startsWith('dtn://')) {
+    const slash = eid.indexOf('/', 6);
+    if (slash < 0) return `${eid}/`;
+    return slash === eid.length - 1 ? eid : eid.slice(0, slash + 1);
+  }
+  return eid.startsWith('ipn:') && !eid.endsWith('.0') ? `${eid.slice(0, eid.lastIndexOf('.'))}.0` : eid;
+}
+
+/** The node that a peer's text names, or undefined if it names none. A `*` belongs to route patterns only. */
+export function nodeIdOf(text: string): NodeId | undefined {
+  const node = nodeOf(canonicalEid(text) ?? NULL_EID);
+  return node === NULL_EID || node.includes('*') ? undefined : node;
+}
+
+/** Reads a node id that a user typed. */
+export function parseNodeId(text: string): NodeId {
+  const node = nodeIdOf(text);
+  if (node && node === canonicalEid(text)) return node;
+  throw new ProphetError('USAGE', `"${text.slice(0, 80)}" is not a node id such as dtn://node/ or ipn:7.0`);
+}

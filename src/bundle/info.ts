@@ -1,0 +1,60 @@
+import type { Eid, NodeId } from './eid.js';
+
+/** Payload bytes, counted from the start of the whole application data unit. */
+export interface Range {
+  offset: number;
+  length: number;
+}
+
+/** What tells one bundle from every other (RFC 9171 section 4.3.1). */
+export interface BundleId {
+  /** In canonical form. */
+  source: Eid;
+  /** DTN time in milliseconds, or 0 from a source with no clock. */
+  creationTime: number;
+  sequence: number;
+  fragment?: Range | undefined;
+}
+
+/** What routing knows of a stored bundle. Times are on the node's monotonic clock, in milliseconds. */
+export interface BundleInfo extends BundleId {
+  /** `bundleKey` of the id. */
+  key: string;
+  /** In canonical form. */
+  destination: Eid;
+  payloadLength: number;
+  /** Encoded bytes, which count against the quota. */
+  size: number;
+  lifetime: number;
+  /** When the bundle's age was zero. It expires at `bornAt + lifetime`. */
+  bornAt: number;
+  receivedAt: number;
+  /** Hops made by this copy, from its Hop Count block. Without one: 0 at the source, otherwise 1. */
+  hops: number;
+  /** The neighbour that handed it over. Undefined for a bundle made on this node. */
+  from?: NodeId | undefined;
+  mayFragment: boolean;
+}
+
+/** Unix time of the DTN epoch, in milliseconds. */
+export const DTN_EPOCH = Date.UTC(2000, 0, 1);
+
+/** The key of the whole bundle, which all its fragments share. */
+export function wholeKey(id: BundleId): string {
+  return `${id.source}-${id.creationTime}-${id.sequence}`;
+}
+
+/** The bundle id as users see it: `SOURCE-TIME-SEQUENCE`, and `@OFFSET+LENGTH` for a fragment. */
+export function bundleKey(id: BundleId): string {
+  return id.fragment ? `${wholeKey(id)}@${id.fragment.offset}+${id.fragment.length}` : wholeKey(id);
+}
+
+/** Whether `parts`, which may overlap and come in any order, leave no gap in `range`. */
+export function covers(parts: readonly Range[], range: Range): boolean {
+  let reached = range.offset;
+  for (const part of parts.toSorted((a, b) => a.offset - b.offset)) {
+    if (part.offset > reached) break;
+    reached = Math.max(reached, part.offset + part.length);
+  }
+  return parts.length > 0 && reached >= range.offset + range.length;
+}

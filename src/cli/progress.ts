@@ -1,0 +1,25 @@
+const WIDTH = 24;
+const REDRAW_MS = 100;
+
+/** A progress line on standard error. It shows only on a terminal, and only for work that takes a moment. */
+export class Progress {
+  private drawnAt = performance.now();
+  private shown = false;
+
+  constructor(private readonly label: string) {}
+
+  /** `fraction` is undefined where the total is not known. */
+  update(fraction: number | undefined, detail = ''): void {
+    if (!process.stderr.isTTY || performance.now() - this.drawnAt < REDRAW_MS) return;
+    this.drawnAt = performance.now();
+    this.shown = true;
+    const done = Math.min(1, fraction ?? 0);
+    const bar = `[${'#'.repeat(Math.round(done * WIDTH)).padEnd(WIDTH)}] ${Math.floor(done * 100)}% `;
+    process.stderr.write(`\r${this.label} ${fraction === undefined ? '' : bar}${detail}\x1b[K`);
+  }
+
+  finish(): void {
+    if (this.shown) process.stderr.write('\r\x1b[K');
+    this.shown = false;
+  }
+}
