@@ -1,0 +1,110 @@
+import { connect, createServer, type Server, type Socket } from 'node:net';
+import { type Address, formatAddress, plainHost } from './address.js';
+import { Admission, bindPort } from './admission.js';
+import { systemClock } from './clock.js';
+import { codeOf, messageOf, ProphetError } from './errors.js';
+import type { Logger } from './log.js';
+import { formatDuration, SECOND } from './units.js';
+
+/** Allows for three lost SYNs. */
+const DIAL_TIMEOUT = 10 * SECOND;
+/** A backstop. Each protocol has a shorter limit of its own, which can say what was missing. */
+const HANDSHAKE_TIMEOUT = 60 * SECOND;
+/** How long a peer has to take our last bytes and close its side. */
+const LINGER = 2 * SECOND;
+
+export interface ListenOptions {
+  /** Default: every interface, IPv6 and IPv4, or IPv4 alone where there is no IPv6. */
+  listen?: string | undefined;
+  /** 0 picks a free port. */
+  port: number;
+  log: Logger;
+  /** The protocol, for messages. */
+  name: string;
+  maxConnections?: number | undefined;
+}
+
+export interface TcpListener {
+  port: number;
+  /** Stops accepting, and drops the connections whose handshake is not done. */
+  close(): void;
+}
+
+/** Accepts connections within the bounds of `Admission`. Sockets come with an `error` listener and without Nagle. */
+export async function listenTcp(
+  { listen, port, log, name, maxConnections }: ListenOptions,
+  onSocket: (socket: Socket, handshakeDone: () => void) => void,
+): Promise<TcpListener> {
+  const admission = new Admission(name, log, maxConnections);
+  const accept = (socket: Socket): void => {
+    socket.on('error', () => {});
+    const { host } = remoteOf(socket);
+    const place = admission.enter(host, () => socket.destroy());
+    if (!place) return void socket.destroy();
+    const timer = systemClock.after(HANDSHAKE_TIMEOUT, () => {
+      log.info(`${name} connection dropped`, { from: host, reason: 'its handshake took too long' });
+      socket.destroy();
+    });
+    socket.once('close', () => {
+      timer.cancel();
+      place.leave();
+    });
+    onSocket(socket, () => {
+      timer.cancel();
+      place.handshakeDone();
+    });
+  };
+  const server = await bindPort(name, listen, port, (host) => {
+    return new Promise<Server>((resolve, reject) => {
+      const server = createServer({ noDelay: true }, accept).once('error', reject);
+      server.listen({ host, port }, () => resolve(server));
+    });
+  });
+  server.on('error', (error) => log.warn(`${name} could not accept a connection`, { reason: error.message }));
+  return {
+    port: (server.address() as { port: number }).port,
+    close() {
+      server.close();
+      admission.dropHandshakes();
+    },
+  };
+}
+
+/** Resolves to a connected socket, which has an `error` listener and no Nagle. `signal` ends only the attempt. */
+export function dialTcp(address: Address, signal?: AbortSignal): Promise<Socket> {
+  return new Promise((resolve, reject) => {
+    const failure = (code: 'TIMEOUT' | 'UNAVAILABLE', why: string) =>
+      new ProphetError(code, `cannot connect to ${formatAddress(address)}: ${why}`);
+    if (signal?.aborted) return reject(failure('UNAVAILABLE', 'the attempt was cancelled'));
+    const socket = connect({ host: address.host, port: address.port, noDelay: true });
+    let settled = false;
+    const settle = (error?: ProphetError): void => {
+      if (settled) return;
+      settled = true;
+      timer.cancel();
+      signal?.removeEventListener('abort', cancel);
+      if (!error) return resolve(socket);
+      socket.destroy();
+      reject(error);
+    };
+    const cancel = () => settle(failure('UNAVAILABLE', 'the attempt was cancelled'));
+    const timer = systemClock.after(DIAL_TIMEOUT, () =>
+      settle(failure('TIMEOUT', `no answer in ${formatDuration(DIAL_TIMEOUT)}`)),
+    );
+    signal?.addEventListener('abort', cancel);
+    socket.on('error', (error) => settle(failure('UNAVAILABLE', codeOf(error) ?? messageOf(error))));
+    socket.once('connect', () => settle());
+  });
+}
+
+export function remoteOf(socket: Socket): Address {
+  return { host: plainHost(socket.remoteAddress ?? 'unknown'), port: socket.remotePort ?? 0 };
+}
+
+/** Sends what is queued and then FIN. It reads on meanwhile: unread input would turn the close into a reset. */
+export function endSocket(socket: Socket): void {
+  if (socket.destroyed) return;
+  const timer = systemClock.after(LINGER, () => socket.destroy());
+  socket.once('close', () => timer.cancel());
+  socket.removeAllListeners('data').end().resume();
+}
