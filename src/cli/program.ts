@@ -3,7 +3,9 @@ import { Command } from 'commander';
 import { printable } from '../common/text.js';
 import type { Define } from './command.js';
 
-const COMMANDS: Record<string, [summary: string, load: () => Promise<{ define: Define }>]> = {};
+const COMMANDS: Record<string, [summary: string, load: () => Promise<{ define: Define }>]> = {
+  zone: ['make a closed zone and the credentials of its nodes', () => import('./commands/zone.js')],
+};
 
 /** The `prophet` command. With `args`, only the commands that they name are loaded in full. */
 export async function buildProgram(args?: readonly string[]): Promise<Command> {

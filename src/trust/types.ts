@@ -29,3 +29,25 @@ export interface Trust {
   /** Checks the id given in Hello or SESS_INIT: it is not barred, and in a closed zone it is the certified one. */
   admit(claimed: NodeId, identity: PeerIdentity | undefined): void;
 }
+
+/**
+ * What a node does about certificate dates.
+ * - `auto`: checks both dates. Without a credible clock, refuses only what had expired when its own certificate began.
+ * - `expiry`: the same, but never minds the start date. For a clock that runs behind.
+ * - `strict`: checks both dates, and refuses every peer while the clock is not set.
+ * - `ignore`: checks neither.
+ */
+export const CERTIFICATE_DATES = ['auto', 'expiry', 'strict', 'ignore'] as const;
+export type CertificateDates = (typeof CERTIFICATE_DATES)[number];
+
+/** The state of a folder of zone credentials. The facts are absent where the certificate cannot be read. */
+export interface CredentialReport {
+  nodeIds: readonly NodeId[];
+  fingerprint?: string;
+  /** When the first certificate of the chain runs out, in ISO 8601. */
+  expires?: string;
+  /** What stops the node from starting, or makes its peers refuse it. */
+  faults: string[];
+  /** What needs attention soon. */
+  warnings: string[];
+}

@@ -1,0 +1,63 @@
+import type { Socket } from 'node:net';
+import { connect, createServer, type DetailedPeerCertificate, type TLSSocket } from 'node:tls';
+import type { Clock } from '../common/clock.js';
+import { formatDuration, SECOND } from '../common/units.js';
+import { untrusted } from './refusal.js';
+import type { TlsCredentials } from './types.js';
+
+/** A handshake takes one and a half round trips. This leaves room for a slow board on a lossy radio. */
+const HANDSHAKE_TIMEOUT = 10 * SECOND;
+
+/** The peer's certificate and its issuers, as DER. */
+export function peerChain(socket: TLSSocket): Buffer[] {
+  const chain = new Set<DetailedPeerCertificate>();
+  // A self-signed certificate is its own issuer.
+  for (let link = socket.getPeerCertificate(true); link?.raw && !chain.has(link); link = link.issuerCertificate) {
+    chain.add(link);
+  }
+  return [...chain].map(({ raw }) => raw);
+}
+
+function reasonOf(error: Error): string {
+  const reason = 'reason' in error ? String(error.reason) : error.message;
+  if (/wrong version number|packet length too long/.test(reason)) return 'the peer does not speak TLS';
+  return /unsupported protocol|protocol version/.test(reason) ? 'the peer does not speak TLS 1.3' : reason;
+}
+
+/**
+ * Runs TLS 1.3, in which the peer proves that it holds the key of whatever certificate it shows. Whether that
+ * certificate is any good is for the caller to judge, so that TLS and QUIC have one judge.
+ */
+export function handshake(
+  socket: Socket,
+  role: 'client' | 'server',
+  { cert, key }: TlsCredentials,
+  clock: Clock,
+): Promise<TLSSocket> {
+  return new Promise((resolve, reject) => {
+    const fail = (reason: string): void => {
+      timer.cancel();
+      socket.destroy();
+      reject(untrusted(`the TLS handshake failed: ${reason}`));
+    };
+    const onError = (error: Error): void => fail(reasonOf(error));
+    const onClose = (): void => fail('the peer closed the connection');
+    const done = (secured: TLSSocket): void => {
+      timer.cancel();
+      socket.off('close', onClose);
+      // An error may come before the caller has added its own listener.
+      resolve(secured.off('error', onError).on('error', () => {}));
+    };
+    const timer = clock.after(HANDSHAKE_TIMEOUT, () => fail(`no result within ${formatDuration(HANDSHAKE_TIMEOUT)}`));
+    if (socket.destroyed) return onClose();
+    socket.on('error', onError).on('close', onClose);
+    // An empty `ca` keeps the web's root certificates out of memory, and the zone's name from strangers.
+    const options = { cert, key, ca: [], minVersion: 'TLSv1.3' as const, requestCert: true, rejectUnauthorized: false };
+    if (role === 'client') {
+      const secured: TLSSocket = connect({ ...options, socket }, () => done(secured)).on('error', onError);
+    } else {
+      // A server for each connection has ticket keys of its own, so no session is resumed without its certificate.
+      createServer(options, done).on('tlsClientError', onError).emit('connection', socket);
+    }
+  });
+}

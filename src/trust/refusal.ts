@@ -1,0 +1,5 @@
+import { ProphetError } from '../common/errors.js';
+
+export function untrusted(reason: string): ProphetError {
+  return new ProphetError('UNTRUSTED', reason);
+}
