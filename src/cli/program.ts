@@ -4,6 +4,7 @@ import { printable } from '../common/text.js';
 import type { Define } from './command.js';
 
 const COMMANDS: Record<string, [summary: string, load: () => Promise<{ define: Define }>]> = {
+  decode: ['Show the fields and blocks of a BPv7 bundle in a file', () => import('./commands/decode.js')],
   zone: ['make a closed zone and the credentials of its nodes', () => import('./commands/zone.js')],
 };
 

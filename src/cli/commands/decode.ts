@@ -1,0 +1,120 @@
+import { createReadStream } from 'node:fs';
+import { BLOCK_TYPES, type Block, BUNDLE_FLAGS, type BundleHead } from '../../bundle/blocks.js';
+import { readExtension } from '../../bundle/extensions.js';
+import { idOf } from '../../bundle/fragment.js';
+import { bundleKey, DTN_EPOCH } from '../../bundle/info.js';
+import { decodeStatusReport, REPORT_REASONS, type StatusReport } from '../../bundle/status-report.js';
+import { StreamDecoder } from '../../bundle/stream-decoder.js';
+import { messageOf, ProphetError } from '../../common/errors.js';
+import { formatDuration, formatSize } from '../../common/units.js';
+import { type Define, withExamples } from '../command.js';
+import { note, print, printJson, printTable } from '../output.js';
+
+const CRC_NAMES = ['none', 'CRC-16', 'CRC-32C'];
+const TYPE_NAMES: Record<number, string> = {
+  1: 'payload',
+  6: 'previous node',
+  7: 'bundle age',
+  10: 'hop count',
+  11: 'integrity',
+  12: 'confidentiality',
+};
+
+interface BlockSummary extends Omit<Block, 'data'> {
+  dataLength: number;
+  previousNode?: string;
+  ageMs?: number;
+  hopLimit?: number;
+  hopCount?: number;
+}
+
+async function read(file: string): Promise<{ head: BundleHead; payload: Uint8Array }> {
+  const decoder = new StreamDecoder();
+  try {
+    for await (const chunk of file === '-' ? process.stdin : createReadStream(file)) decoder.write(chunk);
+    return decoder.end();
+  } catch (error) {
+    if (error instanceof ProphetError) throw new ProphetError(error.code, `cannot decode ${file}: ${error.message}`);
+    throw new ProphetError('NOT_FOUND', `cannot read ${file}: ${messageOf(error)}`);
+  }
+}
+
+function reportIn({ primary }: BundleHead, payload: Uint8Array): StatusReport | undefined {
+  if (!(primary.flags & BUNDLE_FLAGS.administrative) || primary.fragment || payload.length === 0) return undefined;
+  try {
+    return decodeStatusReport(payload);
+  } catch (error) {
+    note(`prophet: ${messageOf(error)}`);
+    return undefined;
+  }
+}
+
+function summarize(head: BundleHead, statusReport: StatusReport | undefined) {
+  const { bytes: _, fragment, ...primary } = head.primary;
+  const { flags, crcType, length } = head.payload;
+  const extensions = head.extensions.map((block) => {
+    const { bytes: _, data, ...fields } = block;
+    return { ...fields, dataLength: data.length, ...readExtension(block) };
+  });
+  const blocks: BlockSummary[] = [
+    ...extensions,
+    { type: BLOCK_TYPES.payload, number: 1, flags, crcType, dataLength: length },
+  ];
+  const id = bundleKey(idOf(head));
+  return { id, ...primary, fragment: fragment ?? null, payloadLength: length, blocks, statusReport };
+}
+
+type Summary = ReturnType<typeof summarize>;
+
+function contentOf(block: BlockSummary): string {
+  if (block.ageMs !== undefined) return formatDuration(block.ageMs);
+  return block.hopLimit ? `${block.hopCount} of ${block.hopLimit}` : (block.previousNode ?? '');
+}
+
+function describeReport({ events, reason, subject }: StatusReport): string {
+  const name = Object.entries(REPORT_REASONS).find(([, code]) => code === reason)?.[0] ?? reason;
+  return `${events.map(({ event }) => event).join(', ')} of ${bundleKey(subject)}, reason: ${name}`;
+}
+
+function show(bundle: Summary): void {
+  const { fragment, statusReport } = bundle;
+  const flags = Object.entries(BUNDLE_FLAGS).flatMap(([name, bit]) => (bundle.flags & bit ? [name] : []));
+  const created = bundle.creationTime ? new Date(DTN_EPOCH + bundle.creationTime).toJSON() : 'by a node with no clock';
+  printTable(undefined, [
+    ['Bundle', bundle.id],
+    ['Source', bundle.source],
+    ['Destination', bundle.destination],
+    ['Report to', bundle.reportTo],
+    ['Created', created ?? bundle.creationTime],
+    ['Lifetime', formatDuration(bundle.lifetime)],
+    ['Flags', flags.join(', ') || 'none'],
+    ['Primary CRC', CRC_NAMES[bundle.crcType]],
+    ['Payload', formatSize(bundle.payloadLength)],
+    ...(fragment ? [['Fragment', `from byte ${fragment.offset} of ${fragment.totalLength}`]] : []),
+    ...(statusReport ? [['Reports', describeReport(statusReport)]] : []),
+  ]);
+  print();
+  printTable(
+    ['BLOCK', 'TYPE', 'FLAGS', 'CRC', 'BYTES', 'CONTENT'],
+    bundle.blocks.map((block) => [
+      block.number,
+      TYPE_NAMES[block.type] ?? block.type,
+      `0x${block.flags.toString(16)}`,
+      CRC_NAMES[block.crcType],
+      block.dataLength,
+      contentOf(block),
+    ]),
+  );
+}
+
+export const define: Define = (command) => {
+  withExamples(command, 'prophet decode bundle.cbor', 'prophet decode - --json < bundle.cbor')
+    .argument('<file>', 'an encoded BPv7 bundle, or - for standard input')
+    .option('--json', 'print JSON')
+    .action(async (file: string, options: { json?: boolean }) => {
+      const { head, payload } = await read(file);
+      const summary = summarize(head, reportIn(head, payload));
+      if (options.json) printJson(summary);
+      else show(summary);
+    });
+};
