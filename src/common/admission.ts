@@ -66,7 +66,7 @@ export class Admission {
   }
 
   /** At most a line a second, so that a flood of connections does not become a flood of log. */
-  private report(from: string, reason: string): undefined {
+  report(from: string, reason: string): undefined {
     if (systemClock.now() < this.quietUntil) return;
     this.quietUntil = systemClock.now() + SECOND;
     this.log.warn(`${this.name} connection turned away`, { from, reason });

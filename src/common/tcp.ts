@@ -1,4 +1,5 @@
 import { connect, createServer, type Server, type Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { type Address, formatAddress, plainHost } from './address.js';
 import { Admission, bindPort } from './admission.js';
 import { systemClock } from './clock.js';
@@ -78,7 +79,7 @@ export function dialTcp(address: Address, signal?: AbortSignal): Promise<Socket>
     if (signal?.aborted) return reject(failure('UNAVAILABLE', 'the attempt was cancelled'));
     const socket = connect({ host: address.host, port: address.port, noDelay: true });
     let settled = false;
-    const settle = (error?: ProphetError): void => {
+    const settle = (error?: ProphetError) => {
       if (settled) return;
       settled = true;
       timer.cancel();
@@ -102,7 +103,7 @@ export function remoteOf(socket: Socket): Address {
 }
 
 /** Sends what is queued and then FIN. It reads on meanwhile: unread input would turn the close into a reset. */
-export function endSocket(socket: Socket): void {
+export function endSocket(socket: Duplex): void {
   if (socket.destroyed) return;
   const timer = systemClock.after(LINGER, () => socket.destroy());
   socket.once('close', () => timer.cancel());

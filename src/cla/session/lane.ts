@@ -1,0 +1,140 @@
+import { ProphetError } from '../../common/errors.js';
+import { KIB, MIB } from '../../common/units.js';
+import type { Channel } from '../transport.js';
+import type { Message, UnknownMessage, WireFormat } from '../wire/messages.js';
+import { MessageParser } from '../wire/parser.js';
+import { type Intake, Receiver } from './receiver.js';
+
+/** No segment is added above this backlog, so an answer or a keep-alive never waits behind much data. */
+const HIGH_WATER = 256 * KIB;
+/** Only answers can pass the high-water mark. A peer that leaves 200,000 of them unread is not listening. */
+const MAX_BACKLOG = 4 * MIB;
+
+/** What a lane carries: everything, as on TCP, or one of the three kinds of QUICCL stream. */
+export type LaneRole = 'all' | 'control' | 'incoming' | 'outgoing';
+
+export interface LaneOwner {
+  readonly format: WireFormat;
+  readonly intake: Intake;
+  heard(): void;
+  sent(): void;
+  message(lane: Lane, message: Message | UnknownMessage): void;
+  drained(lane: Lane): void;
+  /** The peer has ended the channel, and all that it sent is handled. */
+  ended(lane: Lane): void;
+  fail(error: unknown): void;
+}
+
+/** The messages on one channel. It stops reading while the node cannot keep up. */
+export class Lane {
+  readonly receiver: Receiver;
+  /** Whether input is waiting for this node, so that silence says nothing about the peer. */
+  held = false;
+  private paused = false;
+  private peerEnded = false;
+  private stopped = false;
+
+  constructor(
+    private readonly channel: Channel,
+    readonly role: LaneRole,
+    private readonly owner: LaneOwner,
+    private readonly parser = new MessageParser(owner.format),
+  ) {
+    this.receiver = new Receiver(owner.intake, {
+      send: (answer) => this.send(answer),
+      proceed: () => this.proceed(),
+    });
+    channel.attach({
+      data: (chunk) => {
+        if (this.stopped) return;
+        owner.heard();
+        this.parser.push(chunk);
+        this.proceed();
+      },
+      drained: () => {
+        if (this.paused) this.proceed();
+        owner.drained(this);
+      },
+      ended: () => this.inputEnded(),
+    });
+  }
+
+  get hasRoom(): boolean {
+    return this.channel.backlog < HIGH_WATER;
+  }
+
+  get takesBundles(): boolean {
+    return this.role === 'all' || this.role === 'incoming';
+  }
+
+  get midMessage(): boolean {
+    return this.parser.midMessage;
+  }
+
+  send(message: Message, data: readonly Uint8Array[] = []): void {
+    if (this.stopped) return;
+    this.channel.write(this.owner.format.encode(message));
+    for (const piece of data) this.channel.write(piece);
+    this.owner.sent();
+  }
+
+  inputEnded(): void {
+    this.peerEnded = true;
+    this.proceed();
+  }
+
+  /** Handles input until it runs out or something must be waited for. */
+  proceed(): void {
+    try {
+      while (!this.stopped && !this.mustWait() && this.parser.hasInput) this.step();
+      if (this.stopped) {
+        // The node may have ended the session from inside the call that opened a sink.
+        this.receiver.abort();
+        return;
+      }
+      if (this.channel.backlog > MAX_BACKLOG) throw new ProphetError('LIMIT', 'the peer does not read our answers');
+      this.setPaused(this.mustWait());
+      // A stream that the peer has ended still takes our answers. A closed connection does not.
+      const unfinished = this.role === 'incoming' ? this.receiver.waiting : this.receiver.writing;
+      if (this.peerEnded && !this.parser.hasInput && !unfinished) this.owner.ended(this);
+    } catch (error) {
+      this.owner.fail(error);
+    }
+  }
+
+  /** Neither reads nor sends any more. */
+  stop(): void {
+    this.stopped = true;
+    this.held = false;
+    this.receiver.abort();
+    this.setPaused(false);
+  }
+
+  /** Stops, and ends our side of the channel. */
+  end(): void {
+    this.stop();
+    this.channel.end();
+  }
+
+  private mustWait(): boolean {
+    this.held = this.takesBundles && (this.receiver.writing || this.owner.intake.full);
+    // Where bundles go both ways, two nodes that each waited for the other to read would wait for ever.
+    return this.held || (this.role === 'incoming' && !this.hasRoom);
+  }
+
+  private setPaused(paused: boolean): void {
+    if (paused === this.paused) return;
+    this.paused = paused;
+    if (paused) this.channel.pause();
+    else {
+      this.owner.heard();
+      this.channel.resume();
+    }
+  }
+
+  private step(): void {
+    const part = this.parser.next();
+    if (part instanceof Uint8Array) this.receiver.data(part, this.parser.dataLeft === 0);
+    else if (part) this.owner.message(this, part);
+  }
+}

@@ -1,0 +1,60 @@
+import { type NodeId, nodeIdOf } from '../../bundle/eid.js';
+import { ProphetError } from '../../common/errors.js';
+import { KIB, MIB, SECOND } from '../../common/units.js';
+import type { ClaHost } from '../types.js';
+import type { SessionInit, WireFormat } from '../wire/messages.js';
+
+/** A cut loses at most the segments in flight, so they are small. Larger ones were no faster. */
+const SEGMENT_SIZE = 128 * KIB;
+
+/** The settings that every layer built on these sessions takes. Times are in milliseconds. */
+export interface SessionOptions {
+  /** The interval that we offer, rounded up to whole seconds. 0 turns keep-alives off. Default: 30 s. */
+  keepalive?: number | undefined;
+  /** The largest segment that we take. Default: 1 MiB. */
+  segmentMru?: number | undefined;
+  /** Replaces the transfer MRU of a peer that announces less than it takes, as dtn7-rs does. */
+  transferMruOf?: ((peer: NodeId) => number | undefined) | undefined;
+  /** The time allowed for each step of setting up a session. Default: 10 s. */
+  handshakeTimeout?: number | undefined;
+  /** The time that `close` gives to transfers under way. Default: 3 s. */
+  closeTimeout?: number | undefined;
+}
+
+export const handshakeTimeoutOf = (options: SessionOptions): number => options.handshakeTimeout ?? 10 * SECOND;
+
+export interface Terms {
+  peer: NodeId;
+  /** Milliseconds. */
+  keepalive: number;
+  segmentSize: number;
+  transferMru: number;
+}
+
+export function ownInit(host: ClaHost, { keepalive = 30 * SECOND, segmentMru = MIB }: SessionOptions): SessionInit {
+  return {
+    type: 'SESS_INIT',
+    keepalive: Math.min(Math.ceil(keepalive / SECOND), 0xffff),
+    segmentMru,
+    transferMru: host.transferMru,
+    nodeId: host.nodeId,
+    extensions: [],
+  };
+}
+
+/** RFC 9174 section 4.7. Throws if the peer's terms are unacceptable. */
+export function negotiate(ours: SessionInit, theirs: SessionInit, format: WireFormat, options: SessionOptions): Terms {
+  const unacceptable = (why: string) => new ProphetError('MALFORMED', `the peer's SESS_INIT ${why}`);
+  const peer = nodeIdOf(theirs.nodeId);
+  if (!peer) throw unacceptable(`has "${theirs.nodeId.slice(0, 80)}" for a node id`);
+  const unknown = theirs.extensions.find((item) => item.critical);
+  if (unknown) throw unacceptable(`has the unknown critical extension ${unknown.type}`);
+  if (theirs.segmentMru === 0) throw unacceptable('has a segment MRU of 0');
+  const segmentSize = Math.min(theirs.segmentMru, SEGMENT_SIZE);
+  return {
+    peer,
+    keepalive: Math.min(ours.keepalive, theirs.keepalive) * SECOND,
+    segmentSize,
+    transferMru: Math.min(options.transferMruOf?.(peer) ?? theirs.transferMru, segmentSize * format.maxSegments),
+  };
+}

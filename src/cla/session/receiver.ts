@@ -1,0 +1,182 @@
+import { ProphetError } from '../../common/errors.js';
+import { MIB } from '../../common/units.js';
+import type { BundleSink, Refusal } from '../types.js';
+import { type Ack, END, type Refuse, type Segment, START } from '../wire/messages.js';
+
+/** Twice what our own sender keeps in flight, so that the store can group its synced writes. */
+const MAX_WAITING_ANSWERS = 2048;
+const MAX_WAITING_BYTES = 32 * MIB;
+/** A larger bundle has streamed to its file, and holds no more memory than this. */
+const MAX_CHARGE = MIB;
+
+interface IntakeOptions {
+  transferMru: number;
+  open(length: number | undefined): BundleSink | Refusal;
+  refused(refusal: Refusal): void;
+  /** Answers have gone out, or a transfer has ended. */
+  answered(): void;
+}
+
+/** What the receivers of one session share: the way into the node, and the bound on what waits for the disk. */
+export class Intake {
+  answers = 0;
+  bytes = 0;
+
+  constructor(readonly node: IntakeOptions) {}
+
+  get full(): boolean {
+    return this.answers >= MAX_WAITING_ANSWERS || this.bytes >= MAX_WAITING_BYTES;
+  }
+}
+
+interface Incoming {
+  id: bigint;
+  total: number | undefined;
+  /** Bytes in the segments begun so far. */
+  received: number;
+  /** Exactly one of these two is set. */
+  sink?: BundleSink | undefined;
+  refusal?: Refusal;
+}
+
+/** The incoming transfers of one lane, which come one after another and are answered in the same order. */
+export class Receiver {
+  /** Whether the sink has asked for a pause. */
+  writing = false;
+  private transfer: Incoming | undefined;
+  /** The segment whose data is wanted. */
+  private segment: Segment | undefined;
+  /** A place is empty until its bundle is on disk. */
+  private readonly answers: { message?: Ack | Refuse }[] = [];
+
+  constructor(
+    private readonly intake: Intake,
+    private readonly lane: { send(answer: Ack | Refuse): void; proceed(): void },
+  ) {}
+
+  /** Whether something that has arrived is not yet answered. */
+  get waiting(): boolean {
+    return this.writing || this.answers.length > 0;
+  }
+
+  get busy(): boolean {
+    return this.waiting || this.transfer?.sink !== undefined;
+  }
+
+  /** Takes a segment's header. Returns false if it belongs to no transfer, and its data will be skipped. */
+  begin(segment: Segment): boolean {
+    if (segment.flags & START) {
+      if (this.transfer?.sink) throw new ProphetError('MALFORMED', 'a transfer began inside another');
+      this.transfer = { id: segment.id, total: segment.total, received: 0 };
+    }
+    const { transfer } = this;
+    if (transfer?.id !== segment.id) return false;
+    transfer.received += segment.length;
+    const refusal = transfer.refusal ?? this.check(transfer, segment) ?? this.open(transfer);
+    if (refusal) this.refuse(transfer, refusal);
+    else if (segment.length === 0) this.complete(transfer, segment);
+    else this.segment = segment;
+    return true;
+  }
+
+  data(chunk: Uint8Array, last: boolean): void {
+    const { transfer, segment } = this;
+    const sink = transfer?.sink;
+    if (!sink || !segment) return;
+    const written = (refusal: Refusal | undefined): void => {
+      if (refusal) this.refuse(transfer, refusal);
+      else if (last) this.complete(transfer, segment);
+    };
+    const result = sink.write(chunk);
+    if (!transfer.sink) return;
+    if (!(result instanceof Promise)) {
+      written(result);
+      return;
+    }
+    this.writing = true;
+    void result.catch(broken).then((refusal) => {
+      this.writing = false;
+      if (transfer.sink) written(refusal);
+      else sink.abort();
+      this.lane.proceed();
+    });
+  }
+
+  /** Gives up the transfer under way. A sink that is in mid-write is told when it has finished. */
+  abort(): void {
+    const sink = this.transfer?.sink;
+    if (this.transfer) this.transfer.sink = undefined;
+    this.segment = undefined;
+    if (!this.writing) sink?.abort();
+  }
+
+  private check({ total, received }: Incoming, segment: Segment): Refusal | undefined {
+    const unknown = segment.extensions.find((item) => item.critical);
+    if (unknown) return { reason: 'extension-failure', detail: `critical extension ${unknown.type} is unknown` };
+    if (segment.service) return { reason: 'not-acceptable', detail: 'only the reliable service is offered' };
+    const { transferMru } = this.intake.node;
+    if (Math.max(total ?? 0, received) > transferMru) {
+      return { reason: 'no-resources', detail: `the bundle is above the limit of ${transferMru} bytes` };
+    }
+    if (total !== undefined && (received > total || (segment.flags & END && received < total))) {
+      return { reason: 'not-acceptable', detail: `${total} bytes were announced and ${received} sent` };
+    }
+    return undefined;
+  }
+
+  private open(transfer: Incoming): Refusal | undefined {
+    const opened = transfer.sink ?? this.intake.node.open(transfer.total);
+    if ('reason' in opened) return opened;
+    transfer.sink = opened;
+    return undefined;
+  }
+
+  private refuse(transfer: Incoming, refusal: Refusal): void {
+    if (!transfer.refusal) this.intake.node.refused(refusal);
+    transfer.refusal = refusal;
+    this.abort();
+    this.answer({ type: 'XFER_REFUSE', reason: refusal.reason, id: transfer.id });
+  }
+
+  private complete({ id, sink, received }: Incoming, { flags, index }: Segment): void {
+    const ack: Ack = { type: 'XFER_ACK', flags, id, length: received, index };
+    this.segment = undefined;
+    if (!(flags & END) || !sink) {
+      this.answer(ack);
+      return;
+    }
+    this.transfer = undefined;
+    const place: { message?: Ack | Refuse } = {};
+    const charge = Math.min(received, MAX_CHARGE);
+    this.answers.push(place);
+    this.intake.answers++;
+    this.intake.bytes += charge;
+    const stored = (refusal: Refusal | undefined): void => {
+      if (refusal) this.intake.node.refused(refusal);
+      place.message = refusal ? { type: 'XFER_REFUSE', reason: refusal.reason, id } : ack;
+      this.intake.bytes -= charge;
+      this.flush();
+    };
+    sink.end().then(stored, (error) => stored(broken(error)));
+  }
+
+  private answer(message: Ack | Refuse): void {
+    this.answers.push({ message });
+    this.intake.answers++;
+    this.flush();
+  }
+
+  private flush(): void {
+    for (let next = this.answers[0]?.message; next; next = this.answers[0]?.message) {
+      this.answers.shift();
+      this.intake.answers--;
+      this.lane.send(next);
+    }
+    this.intake.node.answered();
+  }
+}
+
+/** Sinks promise not to reject. If one does, the bundle is not stored and the peer must keep it. */
+function broken(error: unknown): Refusal {
+  return { reason: 'unknown', detail: String(error) };
+}

@@ -1,0 +1,173 @@
+import { messageOf, ProphetError } from '../../common/errors.js';
+import type { OutgoingBundle, TransferResult } from '../types.js';
+import { type Ack, END, type Refuse, START } from '../wire/messages.js';
+import type { Lane } from './lane.js';
+import { segmentsOf } from './segments.js';
+
+/** Transfers begun and not yet answered. The rest wait in the queue, where they hold no resource. */
+const MAX_UNANSWERED = 1024;
+
+/** How many streams carry our bundles. `unlimited` gives each transfer a stream to itself until it is answered. */
+export type StreamPolicy = 'single' | 'unlimited' | number;
+
+interface Queued {
+  bundle: OutgoingBundle;
+  resolve(result: TransferResult): void;
+}
+
+interface Outgoing extends Queued {
+  id: bigint;
+  outlet: Outlet;
+  segments: number;
+  sent: number;
+  acknowledged: number;
+}
+
+interface Outlet {
+  lane: Lane;
+  unanswered: number;
+  /** Whether a transfer has more segments to put on this lane. */
+  writing: boolean;
+  wake?: (() => void) | undefined;
+}
+
+interface SenderOptions {
+  policy: StreamPolicy;
+  segmentSize: number;
+  /** Returns undefined if there can be no more lanes. */
+  openLane(): Lane | undefined;
+  /** A bundle could not be read. If part of it has gone out, its lane can carry no other. */
+  unreadable(reason: string, begun: boolean): void;
+  settled(): void;
+}
+
+/** The outgoing transfers of a session. */
+export class Sender {
+  private readonly queue: Queued[] = [];
+  private readonly unanswered = new Map<bigint, Outgoing>();
+  private readonly outlets: Outlet[] = [];
+  private nextId = 0n;
+
+  constructor(private readonly options: SenderOptions) {}
+
+  get busy(): boolean {
+    return this.unanswered.size + this.queue.length > 0;
+  }
+
+  send(bundle: OutgoingBundle): Promise<TransferResult> {
+    return new Promise((resolve) => {
+      this.queue.push({ bundle, resolve });
+      this.pump();
+    });
+  }
+
+  /** Returns false if we never began such a transfer on that lane. */
+  answer(lane: Lane, message: Ack | Refuse): boolean {
+    const transfer = this.unanswered.get(message.id);
+    // Late answers are normal: a refusal repeats for each segment, and dtn7-rs may refuse what it has acknowledged.
+    if (!transfer) return message.id < this.nextId;
+    if (transfer.outlet.lane !== lane || transfer.segments === 0) return false;
+    if (message.type === 'XFER_REFUSE') this.settle(transfer, { outcome: 'refused', reason: message.reason });
+    else if (message.length > transfer.sent) {
+      throw new ProphetError('MALFORMED', `the peer acknowledged ${message.length} bytes of ${transfer.sent} sent`);
+    } else {
+      transfer.acknowledged = Math.max(transfer.acknowledged, message.length);
+      // The length decides and not the END flag, which dtn7-rs does not echo.
+      if (message.length === transfer.bundle.length) this.settle(transfer, { outcome: 'acknowledged' });
+    }
+    this.pump();
+    return true;
+  }
+
+  drained(lane: Lane): void {
+    if (!lane.hasRoom) return;
+    this.outlets.find((outlet) => outlet.lane === lane)?.wake?.();
+    this.pump();
+  }
+
+  /** Gives up the transfers that are still in the queue, those with nothing on the wire, or all of them. */
+  cut(which: 'queued' | 'unsent' | 'all'): void {
+    for (const { resolve } of this.queue.splice(0)) resolve({ outcome: 'cut', acknowledged: 0 });
+    for (const transfer of this.unanswered.values()) {
+      if (which === 'all' || (which === 'unsent' && transfer.segments === 0)) this.abandon(transfer);
+    }
+  }
+
+  private pump(): void {
+    while (this.queue.length > 0 && this.unanswered.size < MAX_UNANSWERED) {
+      const outlet = this.chooseOutlet();
+      if (!outlet) return;
+      const { bundle, resolve } = this.queue.shift() as Queued;
+      const transfer = { bundle, resolve, id: this.nextId++, outlet, segments: 0, sent: 0, acknowledged: 0 };
+      this.unanswered.set(transfer.id, transfer);
+      outlet.unanswered++;
+      const { data, length } = bundle;
+      const fits = data instanceof Uint8Array && data.length === length && length <= this.options.segmentSize;
+      if (fits) this.write(transfer, [data]);
+      else void this.stream(transfer);
+    }
+  }
+
+  /** An idle stream comes before a new one, and a new one before pipelining. */
+  private chooseOutlet(): Outlet | undefined {
+    const { policy } = this.options;
+    let best: Outlet | undefined;
+    for (const outlet of this.outlets) {
+      if (!outlet.writing && outlet.lane.hasRoom && (!best || outlet.unanswered < best.unanswered)) best = outlet;
+    }
+    if (best?.unanswered === 0) return best;
+    const mayOpen = policy === 'unlimited' || this.outlets.length < (policy === 'single' ? 1 : policy);
+    const lane = mayOpen ? this.options.openLane() : undefined;
+    if (!lane) return policy === 'unlimited' ? undefined : best;
+    this.outlets.push({ lane, unanswered: 0, writing: false });
+    return this.outlets.at(-1);
+  }
+
+  private async stream(transfer: Outgoing): Promise<void> {
+    const { outlet, id } = transfer;
+    outlet.writing = true;
+    try {
+      for await (const pieces of segmentsOf(transfer.bundle, this.options.segmentSize)) {
+        while (!outlet.lane.hasRoom && this.unanswered.has(id)) {
+          await new Promise<void>((wake) => {
+            outlet.wake = wake;
+          });
+        }
+        if (!this.unanswered.has(id)) break;
+        this.write(transfer, pieces);
+      }
+    } catch (error) {
+      if (this.unanswered.has(id)) {
+        this.abandon(transfer);
+        this.options.unreadable(messageOf(error), transfer.segments > 0);
+      }
+    }
+    outlet.writing = false;
+    this.pump();
+  }
+
+  private write(transfer: Outgoing, pieces: Uint8Array[]): void {
+    const total = transfer.bundle.length;
+    const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
+    const index = transfer.segments++;
+    transfer.sent += length;
+    const flags = (index === 0 ? START : 0) | (transfer.sent === total ? END : 0);
+    const count = Math.max(1, Math.ceil(total / this.options.segmentSize));
+    transfer.outlet.lane.send(
+      { type: 'XFER_SEGMENT', flags, id: transfer.id, length, total, extensions: [], index, count },
+      pieces,
+    );
+  }
+
+  private abandon(transfer: Outgoing): void {
+    this.settle(transfer, { outcome: 'cut', acknowledged: transfer.acknowledged });
+  }
+
+  private settle(transfer: Outgoing, result: TransferResult): void {
+    this.unanswered.delete(transfer.id);
+    transfer.outlet.unanswered--;
+    transfer.outlet.wake?.();
+    transfer.resolve(result);
+    this.options.settled();
+  }
+}

@@ -1,0 +1,59 @@
+import type { Clock, Timer } from '../../common/clock.js';
+import { formatDuration, MINUTE } from '../../common/units.js';
+
+/** A peer that keeps the session alive and answers no segment would hold our bundles for ever. */
+const ANSWER_TIMEOUT = 10 * MINUTE;
+
+interface Watched {
+  /** Whether this node has stopped reading. */
+  held(): boolean;
+  /** Whether this node waits for answers. */
+  sending(): boolean;
+  sendKeepalive(): void;
+  expire(reason: string): void;
+}
+
+/** Keep-alives and the idle time-out (RFC 9174 section 5.1.1). Traffic only notes the time; one timer looks at it. */
+export class Upkeep {
+  lastHeard: number;
+  lastSent: number;
+  /** When the peer last answered, or when we began to wait for it. */
+  lastAnswer: number;
+  private timer: Timer | undefined;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly session: Watched,
+  ) {
+    this.lastHeard = this.lastSent = this.lastAnswer = clock.now();
+  }
+
+  /** An interval of 0 means no keep-alives, and so no idle time-out. */
+  start(interval: number): void {
+    const idle = interval ? 2 * interval : Number.POSITIVE_INFINITY;
+    // Half the interval, because dtn7-rs ends a session that has been quiet for one whole interval.
+    const quiet = idle / 4;
+    const check = (late: boolean): void => {
+      const now = this.clock.now();
+      // If this process was stalled, the peer's bytes may be waiting unread.
+      if (late || this.session.held()) this.lastHeard = this.lastAnswer = now;
+      if (!this.session.sending()) this.lastAnswer = now;
+      if (now >= this.lastHeard + idle) this.session.expire(`nothing was heard for ${formatDuration(idle)}`);
+      else if (now >= this.lastAnswer + ANSWER_TIMEOUT) {
+        this.session.expire(`no transfer was answered for ${formatDuration(ANSWER_TIMEOUT)}`);
+      } else {
+        if (now >= this.lastSent + quiet) {
+          this.lastSent = now;
+          this.session.sendKeepalive();
+        }
+        const due = Math.min(this.lastSent + quiet, this.lastHeard + idle, this.lastAnswer + ANSWER_TIMEOUT);
+        this.timer = this.clock.after(due - now, () => check(this.clock.now() > due + quiet));
+      }
+    };
+    check(false);
+  }
+
+  stop(): void {
+    this.timer?.cancel();
+  }
+}

@@ -1,0 +1,90 @@
+import type { Duplex } from 'node:stream';
+import { codeOf, messageOf } from '../common/errors.js';
+import { endSocket } from '../common/tcp.js';
+import { KIB } from '../common/units.js';
+import { type Channel, type ChannelListener, coalesce, type Transport } from './transport.js';
+
+/** With this much at hand, waiting for the end of the turn saves nothing. */
+const FLUSH_AT = 128 * KIB;
+
+/** A transport whose only channel is a TCP socket, a TLS socket or another duplex stream. */
+export class SocketTransport implements Transport, Channel {
+  readonly control = this;
+  readonly closed: Promise<string>;
+  private listener: ChannelListener | undefined;
+  private staged: Uint8Array[] = [];
+  private stagedBytes = 0;
+  private scheduled = false;
+  private closing = false;
+
+  constructor(private readonly socket: Duplex) {
+    this.closed = new Promise((resolve) => {
+      const closed = () => resolve('the peer closed the connection');
+      socket.on('error', (error) => resolve(`the connection failed: ${codeOf(error) ?? messageOf(error)}`));
+      socket.once('close', closed).once('end', closed);
+      if (socket.destroyed) closed();
+    });
+  }
+
+  get backlog(): number {
+    return this.stagedBytes + this.socket.writableLength;
+  }
+
+  attach(listener: ChannelListener): void {
+    if (!this.listener) this.socket.on('data', (chunk: Buffer) => this.listener?.data(chunk)).resume();
+    this.listener = listener;
+  }
+
+  write(bytes: Uint8Array): void {
+    this.staged.push(bytes);
+    this.stagedBytes += bytes.length;
+    if (this.stagedBytes >= FLUSH_AT) this.flush();
+    else this.schedule();
+  }
+
+  pause(): void {
+    if (!this.closing) this.socket.pause();
+  }
+
+  resume(): void {
+    this.socket.resume();
+  }
+
+  end(): void {
+    this.close();
+  }
+
+  close(): void {
+    if (this.closing) return;
+    this.closing = true;
+    this.flush();
+    endSocket(this.socket);
+  }
+
+  destroy(): void {
+    this.socket.destroy();
+  }
+
+  /** Room is announced on the next turn too, so that a fast socket cannot keep the event loop to itself. */
+  private schedule(): void {
+    if (this.scheduled) return;
+    this.scheduled = true;
+    setImmediate(() => {
+      this.listener?.drained();
+      this.scheduled = false;
+      this.flush();
+    });
+  }
+
+  private flush(): void {
+    const pieces = coalesce(this.staged);
+    const last = pieces.pop();
+    this.staged = [];
+    this.stagedBytes = 0;
+    if (!last || !this.socket.writable) return;
+    this.socket.cork();
+    for (const piece of pieces) this.socket.write(piece);
+    this.socket.write(last, () => this.schedule());
+    this.socket.uncork();
+  }
+}

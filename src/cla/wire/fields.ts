@@ -1,0 +1,138 @@
+import { ByteReader } from '../../common/bytes.js';
+import { ProphetError } from '../../common/errors.js';
+import { KIB } from '../../common/units.js';
+import type { Extension } from './messages.js';
+
+/** A list is held whole until it has arrived. The only item defined so far takes 13 bytes. */
+const MAX_EXTENSION_BYTES = 16 * KIB;
+const CRITICAL = 0x01;
+
+/** Thrown when a header goes on past the bytes at hand. It is no Error, because a stack trace is costly. */
+export class Incomplete {
+  constructor(readonly missing: number) {}
+}
+
+/** Reads the big-endian fields of a message header from a stream's bytes. */
+export class FieldReader {
+  constructor(
+    private readonly buffer: Buffer,
+    public offset = 0,
+  ) {}
+
+  u8(): number {
+    return this.buffer[this.advance(1)] as number;
+  }
+
+  u16(): number {
+    return this.buffer.readUInt16BE(this.advance(2));
+  }
+
+  u64(): bigint {
+    return this.buffer.readBigUInt64BE(this.advance(8));
+  }
+
+  /** A 64-bit size. Values that a number cannot hold are past every limit anyway, and are clamped. */
+  size(): number {
+    const at = this.advance(8);
+    return Math.min(this.buffer.readUInt32BE(at) * 2 ** 32 + this.buffer.readUInt32BE(at + 4), Number.MAX_SAFE_INTEGER);
+  }
+
+  peek(length: number): Buffer {
+    const bytes = this.bytes(length);
+    this.offset -= length;
+    return bytes;
+  }
+
+  /** UTF-8 after a 16-bit length. */
+  text(what: string, limit: number): string {
+    const length = within(this.u16(), limit, what);
+    return new ByteReader(this.bytes(length), what).text(length);
+  }
+
+  extensions(): Extension[] {
+    const what = 'a list of extension items';
+    const length = within(this.buffer.readUInt32BE(this.advance(4)), MAX_EXTENSION_BYTES, what);
+    const items: Extension[] = [];
+    if (length === 0) return items;
+    for (const list = new ByteReader(this.bytes(length), what); list.remaining > 0; ) {
+      items.push({ critical: (list.u8() & CRITICAL) !== 0, type: list.u16(), value: list.bytes(list.u16()) });
+    }
+    return items;
+  }
+
+  private bytes(length: number): Buffer {
+    return this.buffer.subarray(this.advance(length), this.offset);
+  }
+
+  private advance(length: number): number {
+    const missing = this.offset + length - this.buffer.length;
+    if (missing > 0) throw new Incomplete(missing);
+    this.offset += length;
+    return this.offset - length;
+  }
+}
+
+function within(length: number, limit: number, what: string): number {
+  if (length > limit) throw new ProphetError('LIMIT', `${what} claims ${length} bytes, above the limit of ${limit}`);
+  return length;
+}
+
+/** The reverse of FieldReader. */
+export class FieldWriter {
+  private buffer = Buffer.allocUnsafe(40);
+  private offset = 0;
+
+  u8(value: number): this {
+    this.offset = this.room(1).writeUInt8(value, this.offset);
+    return this;
+  }
+
+  u16(value: number): this {
+    this.offset = this.room(2).writeUInt16BE(value, this.offset);
+    return this;
+  }
+
+  u64(value: bigint): this {
+    this.offset = this.room(8).writeBigUInt64BE(value, this.offset);
+    return this;
+  }
+
+  size(value: number): this {
+    const size = Math.min(value, Number.MAX_SAFE_INTEGER);
+    return this.u32(Math.floor(size / 2 ** 32)).u32(size >>> 0);
+  }
+
+  text(value: string): this {
+    return this.sized(Buffer.from(value));
+  }
+
+  extensions(items: readonly Extension[]): this {
+    this.u32(items.reduce((sum, item) => sum + 5 + item.value.length, 0));
+    for (const { critical, type, value } of items) {
+      this.u8(critical ? CRITICAL : 0).u16(type);
+      this.sized(value);
+    }
+    return this;
+  }
+
+  finish(): Buffer {
+    return this.buffer.subarray(0, this.offset);
+  }
+
+  private u32(value: number): this {
+    this.offset = this.room(4).writeUInt32BE(value, this.offset);
+    return this;
+  }
+
+  private sized(bytes: Uint8Array): this {
+    this.u16(bytes.length).room(bytes.length).set(bytes, this.offset);
+    this.offset += bytes.length;
+    return this;
+  }
+
+  private room(length: number): Buffer {
+    const needed = this.offset + length;
+    if (needed > this.buffer.length) this.buffer = Buffer.concat([this.buffer], 2 * needed);
+    return this.buffer;
+  }
+}
