@@ -1,0 +1,104 @@
+import type { NodeId } from '../bundle/eid.js';
+import type { BundleId, BundleInfo, Range } from '../bundle/info.js';
+import { REPORT_REASONS, type ReportEvent } from '../bundle/status-report.js';
+import type { BundleSink, Refusal } from '../cla/types.js';
+import { messageOf, ProphetError } from '../common/errors.js';
+import type { NodeStore } from '../store/open.js';
+import { prepareBundle } from './forwarding.js';
+import { Holdings, type Shelf, STOPPING } from './holdings.js';
+import { Intake, type IntakeContext } from './intake.js';
+import { Reassembler } from './reassembly.js';
+import type { BundleAgent, BundleAgentHost, DropReason, PreparedBundle } from './types.js';
+
+const DELETION_REASONS: Record<DropReason, number> = {
+  expired: REPORT_REASONS.lifetimeExpired,
+  evicted: REPORT_REASONS.depletedStorage,
+  operator: REPORT_REASONS.transmissionCanceled,
+};
+
+/** The part of a bundle agent that is the same wherever its bundles lie. */
+export abstract class BaseAgent implements BundleAgent {
+  abstract readonly name: string;
+  protected context: IntakeContext | undefined;
+  private reassembler: Reassembler | undefined;
+  private readonly work = new Set<Promise<unknown>>();
+
+  constructor(protected readonly store: NodeStore) {}
+
+  abstract start(host: BundleAgentHost): Promise<BundleInfo[]>;
+  abstract describe(): string;
+
+  async prepare(key: string, range?: Range): Promise<PreparedBundle | undefined> {
+    const { holdings } = this.running();
+    const bundle = holdings.get(key);
+    const content = bundle && (await holdings.read(bundle));
+    if (!content || holdings.get(key) !== bundle) return undefined;
+    return prepareBundle(content, bundle.info, range, holdings.host);
+  }
+
+  forwarded(key: string): void {
+    this.report(key, 'forwarding');
+  }
+
+  accept(from: NodeId, length: number | undefined): BundleSink | Refusal {
+    if (!this.context) return STOPPING;
+    return this.context.holdings.refuseSize(length ?? 0) ?? new Intake(this.context, from);
+  }
+
+  bundleDelivered(key: string): void {
+    this.context?.holdings.drop(key);
+  }
+
+  drop(key: string, reason: DropReason): void {
+    this.report(key, 'deletion', DELETION_REASONS[reason]);
+    this.context?.holdings.drop(key);
+  }
+
+  hasDelivered(id: BundleId): boolean {
+    try {
+      return this.running().holdings.hasDelivered(id);
+    } catch {
+      // While the database is being recovered nothing is accepted either, so this cannot cause a second delivery.
+      return false;
+    }
+  }
+
+  async stop(): Promise<void> {
+    if (!this.context) return;
+    const { holdings, large } = this.context;
+    for (const intake of large) intake.abort();
+    await Promise.all([this.reassembler?.stop(), ...this.work]);
+    await holdings.stop();
+    // A failure was logged, and all that was acknowledged is on disk already.
+    await this.store.flush().catch(() => {});
+  }
+
+  /** For `start`. */
+  protected open(host: BundleAgentHost, shelf: Shelf): IntakeContext {
+    const holdings = new Holdings(host, this.store, shelf);
+    this.reassembler = new Reassembler(holdings);
+    holdings.watchers.push(this.reassembler);
+    const background = (work: Promise<unknown>): void => {
+      const tracked = work
+        .catch((error) => host.log.warn('the bundle agent failed at a task', { error: messageOf(error) }))
+        .finally(() => this.work.delete(tracked));
+      this.work.add(tracked);
+    };
+    return { holdings, reporter: undefined, large: new Set(), background };
+  }
+
+  protected running(): IntakeContext {
+    if (!this.context) throw new ProphetError('UNAVAILABLE', 'the bundle agent has not been started');
+    return this.context;
+  }
+
+  private report(key: string, event: ReportEvent, reason?: number): void {
+    if (!this.context?.reporter) return;
+    const { holdings, reporter, background } = this.context;
+    const bundle = holdings.get(key);
+    if (!bundle) return;
+    // The read starts now, ahead of any deletion.
+    const reading = holdings.read(bundle);
+    background(reading.then((content) => content && reporter.report(content.head, event, reason)));
+  }
+}

@@ -1,0 +1,134 @@
+import { BUNDLE_FLAGS } from '../../bundle/blocks.js';
+import { type Eid, NULL_EID, parseEid } from '../../bundle/eid.js';
+import { MAX_HOP_LIMIT } from '../../bundle/extensions.js';
+import type { BundleInfo } from '../../bundle/info.js';
+import { ProphetError } from '../../common/errors.js';
+import type { StoredBundle } from '../../store/bundles.js';
+import type { NodeStore } from '../../store/open.js';
+import { MAX_INLINE_BYTES } from '../../store/spool.js';
+import { BaseAgent } from '../base-agent.js';
+import type { Shelf } from '../holdings.js';
+import { Origin } from '../origin.js';
+import { isLocal } from '../reception.js';
+import { Reporter } from '../reports.js';
+import type { Applications, BundleAgentHost, Delivery, SendOptions } from '../types.js';
+import { Mailboxes } from './mailboxes.js';
+
+const DEFAULT_HOP_LIMIT = 64;
+
+export interface EmbeddedAgentOptions {
+  /** Whether to send the status reports that bundles ask for. Off by default, as RFC 9171 section 5.1 requires. */
+  statusReports?: boolean | undefined;
+  /** For the bundles that this node makes: 1 to 255. The default is 64. */
+  hopLimit?: number | undefined;
+}
+
+function shelfOf(store: NodeStore): Shelf {
+  const { bundles, refuse } = store;
+  return {
+    refuse,
+    put: (summary, head, payload) => bundles.put(summary, head, payload),
+    read: (bundle: StoredBundle, damaged) => bundles.read(bundle, damaged),
+    remove: (bundle: StoredBundle) => bundles.remove(bundle),
+    lose: (bundle: StoredBundle, problem) => bundles.lose(bundle, problem),
+  };
+}
+
+/** The bundle agent that keeps bundles in the node's own store, and serves local applications. */
+export class EmbeddedAgent extends BaseAgent implements Applications {
+  readonly name = 'embedded';
+  readonly applications: Applications = this;
+  private readonly hopLimit: number;
+  private origin: Origin | undefined;
+  private mailboxes: Mailboxes | undefined;
+
+  constructor(
+    store: NodeStore,
+    private readonly options: EmbeddedAgentOptions = {},
+  ) {
+    super(store);
+    this.hopLimit = options.hopLimit ?? DEFAULT_HOP_LIMIT;
+    if (!Number.isInteger(this.hopLimit) || this.hopLimit < 1 || this.hopLimit > MAX_HOP_LIMIT) {
+      throw new ProphetError('USAGE', `the hop limit must be from 1 to ${MAX_HOP_LIMIT}, not ${this.hopLimit}`);
+    }
+  }
+
+  async start(host: BundleAgentHost): Promise<BundleInfo[]> {
+    const context = this.open(host, shelfOf(this.store));
+    const { holdings } = context;
+    const bundles = await this.store.bundles.load();
+    this.origin = await Origin.load(holdings, this.hopLimit);
+    if (this.options.statusReports) context.reporter = new Reporter(this.origin, host);
+    this.mailboxes = new Mailboxes(holdings, (head) => context.reporter?.report(head, 'delivery'));
+    holdings.watchers.push(this.mailboxes);
+    this.context = context;
+    return holdings.restore(bundles);
+  }
+
+  describe(): string {
+    const { fault } = this.store;
+    return fault ? `embedded, refusing bundles: ${fault}` : 'embedded';
+  }
+
+  override stop(): Promise<void> {
+    this.mailboxes?.close();
+    return super.stop();
+  }
+
+  async send(to: Eid, payload: Uint8Array | AsyncIterable<Uint8Array>, options: SendOptions): Promise<BundleInfo> {
+    this.running();
+    const origin = this.origin as Origin;
+    const fields = this.fieldsFor(parseEid(to), options, origin);
+    this.checkRoom(payload instanceof Uint8Array ? payload.length : (options.length ?? 0));
+    if (payload instanceof Uint8Array && payload.length <= MAX_INLINE_BYTES) return origin.create(fields, payload);
+    const spool = this.store.bundles.spool();
+    try {
+      await spool.writeAll(payload instanceof Uint8Array ? [payload] : payload, (length) => this.checkLimit(length));
+      if (options.length !== undefined && spool.length !== options.length) {
+        throw new ProphetError('USAGE', `the payload has ${spool.length} bytes, not the ${options.length} announced`);
+      }
+      return await origin.create(fields, spool);
+    } catch (error) {
+      await spool.discard();
+      throw error;
+    }
+  }
+
+  async receive(endpoint: Eid, signal?: AbortSignal): Promise<Delivery | undefined> {
+    const eid = this.localEid(endpoint);
+    return this.mailboxes?.receive(eid, signal);
+  }
+
+  private localEid(text: string): Eid {
+    const { host } = this.running().holdings;
+    const eid = parseEid(text);
+    if (isLocal(host, eid)) return eid;
+    throw new ProphetError('USAGE', `${eid} is not an endpoint of this node, which is ${host.nodeIds.join(' and ')}`);
+  }
+
+  private fieldsFor(destination: Eid, options: SendOptions, origin: Origin) {
+    const { lifetime, reports = [] } = options;
+    if (destination === NULL_EID) throw new ProphetError('USAGE', `nothing can be delivered to ${NULL_EID}`);
+    if (!Number.isSafeInteger(lifetime) || lifetime < 1) {
+      throw new ProphetError('USAGE', `the lifetime must be a whole number of milliseconds above 0, not ${lifetime}`);
+    }
+    const source = options.source === undefined ? origin.idFor(destination) : this.localEid(options.source);
+    let flags: number = options.noFragment ? BUNDLE_FLAGS.noFragment : 0;
+    for (const report of reports) flags |= BUNDLE_FLAGS[report] | BUNDLE_FLAGS.statusTime;
+    return { flags, destination, source, reportTo: parseEid(options.reportTo ?? source), lifetime };
+  }
+
+  private checkLimit(length: number): void {
+    const { holdings } = this.running();
+    if (holdings.stopped) throw new ProphetError('UNAVAILABLE', 'the node is stopping');
+    if (!holdings.host.hasRoom(length)) {
+      throw new ProphetError('LIMIT', `a payload of ${length} bytes does not fit within the store's limit`);
+    }
+  }
+
+  private checkRoom(length: number): void {
+    this.checkLimit(length);
+    const fault = this.store.refuse(length);
+    if (fault) throw new ProphetError('STORE', `the bundle was refused: ${fault}`);
+  }
+}

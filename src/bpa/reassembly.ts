@@ -1,0 +1,146 @@
+import { wholeHead } from '../bundle/fragment.js';
+import { type BundleInfo, covers, type Range, wholeKey } from '../bundle/info.js';
+import type { Timer } from '../common/clock.js';
+import { messageOf } from '../common/errors.js';
+import { SECOND } from '../common/units.js';
+import type { Spool } from '../store/spool.js';
+import type { Summary } from '../store/summary.js';
+import type { Holdings, Watcher } from './holdings.js';
+import { type Arrival, isLocal, summarize } from './reception.js';
+
+const RETRY_DELAY = 10 * SECOND;
+/** Up to this many fragments, a set is examined at each arrival. A larger one at most once a second. */
+const FEW_FRAGMENTS = 1024;
+
+/** The fragments that agree on their bundle's length and destination. */
+interface FragmentSet {
+  totalLength: number;
+  parts: Set<Summary>;
+  bytes: number;
+}
+
+const rangeOf = ({ info }: Summary): Range => info.fragment as Range;
+
+/**
+ * Puts fragments for this node together (RFC 9171 section 5.9), one bundle at a time. Fragments are ordinary held
+ * bundles, within the quota, and go only when the whole is on disk, so a crash at any point loses nothing.
+ */
+export class Reassembler implements Watcher {
+  /** By the key of the whole. A fragment that lies about the length cannot spoil the others' set. */
+  private readonly sets = new Map<string, Map<string, FragmentSet>>();
+  private readonly due = new Set<FragmentSet>();
+  private readonly timers = new Map<FragmentSet, Timer>();
+  private working: Promise<void> | undefined;
+  private stopped = false;
+
+  constructor(private readonly holdings: Holdings) {}
+
+  added(bundle: Summary): void {
+    const { info, totalLength } = bundle;
+    if (bundle.delivered) {
+      for (const set of this.sets.get(info.key)?.values() ?? []) this.examineSoon(set);
+    }
+    if (totalLength === undefined || !isLocal(this.holdings.host, info.destination)) return;
+    const variants = this.sets.get(wholeKey(info)) ?? new Map<string, FragmentSet>();
+    const set = variants.get(variantOf(bundle)) ?? { totalLength, parts: new Set(), bytes: 0 };
+    this.sets.set(wholeKey(info), variants.set(variantOf(bundle), set));
+    set.parts.add(bundle);
+    set.bytes += info.payloadLength;
+    if (set.parts.size > FEW_FRAGMENTS) this.examineAfter(set, SECOND);
+    else this.examineSoon(set);
+  }
+
+  removed(bundle: Summary): void {
+    if (bundle.totalLength === undefined) return;
+    const variants = this.sets.get(wholeKey(bundle.info));
+    const set = variants?.get(variantOf(bundle));
+    if (!variants || !set?.parts.delete(bundle)) return;
+    set.bytes -= bundle.info.payloadLength;
+    if (set.parts.size === 0) variants.delete(variantOf(bundle));
+    if (variants.size === 0) this.sets.delete(wholeKey(bundle.info));
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    for (const timer of this.timers.values()) timer.cancel();
+    await this.working;
+  }
+
+  private examineAfter(set: FragmentSet, delay: number): void {
+    if (this.timers.has(set) || this.stopped) return;
+    const fire = (): void => {
+      this.timers.delete(set);
+      this.examineSoon(set);
+    };
+    this.timers.set(set, this.holdings.host.clock.after(delay, fire));
+  }
+
+  private examineSoon(set: FragmentSet): void {
+    this.due.add(set);
+    this.working ??= this.work();
+  }
+
+  private async work(): Promise<void> {
+    // At a start, the host must have the list of bundles before it hears of changes to it.
+    await new Promise(setImmediate);
+    for (const set of this.due) {
+      this.due.delete(set);
+      const [any] = set.parts;
+      if (!any || this.stopped) continue;
+      try {
+        await this.examine(set, any.info);
+      } catch (error) {
+        if (this.stopped) break;
+        this.holdings.host.log.warn('cannot reassemble a bundle yet', {
+          bundle: wholeKey(any.info),
+          error: messageOf(error),
+        });
+        this.examineAfter(set, RETRY_DELAY);
+      }
+    }
+    this.working = undefined;
+  }
+
+  private async examine(set: FragmentSet, id: BundleInfo): Promise<void> {
+    const { holdings } = this;
+    if (!holdings.hasDelivered(id)) {
+      if (set.bytes < set.totalLength) return;
+      const parts = [...set.parts].sort((a, b) => rangeOf(a).offset - rangeOf(b).offset);
+      if (!covers(parts.map(rangeOf), { offset: 0, length: set.totalLength })) return;
+      const fault = holdings.store.refuse(set.totalLength);
+      if (fault) throw new Error(fault);
+      const spool = holdings.store.bundles.spool();
+      const arrival = await this.join(parts, spool).catch(async (error) => {
+        await spool.discard();
+        throw error;
+      });
+      const refusal = await holdings.keep(summarize(arrival, holdings.host), arrival.head, spool);
+      if (refusal && refusal.reason !== 'completed') throw new Error(refusal.detail);
+    }
+    for (const part of [...set.parts]) holdings.remove(part, 'reassembled');
+  }
+
+  /** `parts` are in order and leave no gap. Where they overlap, the earlier one counts. */
+  private async join(parts: readonly Summary[], spool: Spool): Promise<Arrival> {
+    let arrival: Arrival | undefined;
+    const checkRunning = (): void => {
+      if (this.stopped) throw new Error('the node is stopping');
+    };
+    for (const part of parts) {
+      const { offset, length } = rangeOf(part);
+      const skipped = spool.length - offset;
+      if (arrival && skipped >= length) continue;
+      const content = await this.holdings.read(part);
+      if (!content) throw new Error(`the fragment ${part.info.key} is gone`);
+      const { bornAt, hops, from } = part.info;
+      arrival ??= { head: wholeHead(content.head), bornAt, hops, from };
+      const payload = content.payload({ offset: skipped, length: length - skipped });
+      await spool.writeAll(payload instanceof Uint8Array ? [payload] : payload, checkRunning);
+    }
+    return arrival as Arrival;
+  }
+}
+
+function variantOf({ info, totalLength }: Summary): string {
+  return `${totalLength} ${info.destination}`;
+}

@@ -1,0 +1,230 @@
+import type { BundleHead } from '../bundle/blocks.js';
+import { decodeHead } from '../bundle/decode.js';
+import { encodeHead } from '../bundle/encode.js';
+import type { Range } from '../bundle/info.js';
+import type { Timer } from '../common/clock.js';
+import { ProphetError } from '../common/errors.js';
+import { MIB, SECOND } from '../common/units.js';
+import type { Damage } from './damage.js';
+import type { Database } from './database.js';
+import type { DeliveredSet } from './delivered.js';
+import type { NodeClock } from './node-clock.js';
+import { type PayloadFiles, serialName } from './payload-files.js';
+import { MAX_INLINE_BYTES, Spool } from './spool.js';
+import { fromRecord, type Summary, type SummaryRecord, toRecord } from './summary.js';
+
+const BODIES = 'body/';
+const INDEX = 'index/';
+const COUNT = 'state/bundles';
+/** Deleted bundles are squeezed out of the database once they make up this much, and half of what is left. */
+const MIN_GARBAGE_BYTES = MIB;
+const COMPACT_DELAY = 5 * SECOND;
+
+/** The summary is here again so that a damaged index can be rebuilt. Checksums stand for a payload in a file. */
+type BodyRecord = [summary: SummaryRecord, head: Uint8Array, payload: Uint8Array | number[]];
+
+export interface StoredBundle extends Summary {
+  /** Its number in the store. */
+  serial: number;
+}
+
+export interface Content {
+  head: BundleHead;
+  /** A part of the payload, counted from the payload's own start. Streams throw if they meet damage. */
+  payload(range: Range): Uint8Array | AsyncIterable<Uint8Array>;
+}
+
+export interface BundleStoreParts {
+  database: Database;
+  files: PayloadFiles;
+  delivered: DeliveredSet;
+  clock: NodeClock;
+  damage: Damage;
+  readOnly: boolean;
+}
+
+const inFile = ({ info }: Summary): boolean => info.payloadLength > MAX_INLINE_BYTES;
+const bytesInDatabase = (bundle: Summary): number =>
+  bundle.info.size - (inFile(bundle) ? bundle.info.payloadLength : 0);
+
+/** Bundles on disk. The caller keeps the list that `load` gives it, and calls `load` before anything else. */
+export class BundleStore {
+  private nextSerial = 0;
+  private count = 0;
+  private liveBytes = 0;
+  private garbageBytes = 0;
+  private compaction: Timer | undefined;
+  private closed = false;
+
+  constructor(private readonly parts: BundleStoreParts) {}
+
+  /** The bundles held, oldest first. Mends what a crash or damage has left. */
+  async load(): Promise<StoredBundle[]> {
+    const { database, files, clock, damage, readOnly } = this.parts;
+    // A node that cannot write can still deliver.
+    await database.flush().catch(() => {});
+    const expected = (await database.get(COUNT)) as number | undefined;
+    let found = await this.readIndex();
+    if (found.size < (expected ?? 0) && damage.notes.length === 0) {
+      await database.repair('bundles are missing from its index');
+      found = await this.readIndex();
+    }
+    const damaged = damage.notes.length > 0;
+    const bodies = damaged ? await this.rebuildIndex(found) : undefined;
+    const unnamed = (expected ?? 0) - found.size;
+    if (unnamed > 0) damage.report(`${unnamed} of ${expected} bundles are lost, and their ids with them`);
+
+    const present = new Set(await files.list());
+    for (const serial of present) {
+      this.nextSerial = Math.max(this.nextSerial, serial + 1);
+      if (found.has(serial) || readOnly) continue;
+      // Ordinarily this is a transfer that a crash cut short. After damage it may be all that is left of a bundle.
+      if (damaged) await files.setAside(serial);
+      else files.remove(serial);
+    }
+    this.count = found.size;
+    this.liveBytes = 0;
+    for (const [serial, bundle] of found) {
+      this.nextSerial = Math.max(this.nextSerial, serial + 1);
+      this.liveBytes += bytesInDatabase(bundle);
+      if (damaged) clock.advanceTo(bundle.info.receivedAt);
+      if (bodies && !bodies.has(serial)) this.lose(bundle, 'its record is damaged');
+      else if (inFile(bundle) && !present.has(serial)) this.lose(bundle, 'its file is missing');
+      else continue;
+      found.delete(serial);
+    }
+    if (this.count !== (expected ?? 0)) database.put(COUNT, this.count);
+    return [...found.values()].sort((a, b) => a.info.receivedAt - b.info.receivedAt);
+  }
+
+  spool(): Spool {
+    return this.parts.files.spool(this.nextSerial++);
+  }
+
+  /** Resolves once the bundle is synced, together with its delivered mark. If it rejects, nothing of it is left. */
+  async put(summary: Summary, head: BundleHead, payload: Uint8Array | Spool): Promise<StoredBundle> {
+    const { database, delivered } = this.parts;
+    const spool = payload instanceof Spool || inFile(summary) ? this.spoolFor(payload) : undefined;
+    const { info, totalLength } = summary;
+    const bundle = { info, totalLength, delivered: summary.delivered, serial: spool?.serial ?? this.nextSerial++ };
+    let queued = false;
+    try {
+      if (spool && payload instanceof Uint8Array) await spool.writeAll([payload]);
+      const content = spool ? await spool.finish() : (payload as Uint8Array);
+      if (database.fault) throw new ProphetError('STORE', database.fault);
+      const record = toRecord(summary);
+      database.put(BODIES + serialName(bundle.serial), [record, encodeHead(head), content] satisfies BodyRecord);
+      database.put(INDEX + serialName(bundle.serial), record);
+      if (bundle.delivered) delivered.add(info);
+      this.counted(bundle, 1);
+      queued = true;
+      await database.flush();
+      return bundle;
+    } catch (error) {
+      if (queued) this.erase(bundle);
+      if (queued && bundle.delivered) delivered.delete(info);
+      await spool?.discard();
+      throw error;
+    }
+  }
+
+  /** Undefined if the record is damaged. `damaged` is then called, as it is when a stream meets damage later. */
+  async read(bundle: StoredBundle, damaged: (problem: string) => void): Promise<Content | undefined> {
+    const body = (await this.parts.database.get(BODIES + serialName(bundle.serial))) as BodyRecord | undefined;
+    if (!body) {
+      damaged('its record is damaged');
+      return undefined;
+    }
+    const [, head, content] = body;
+    const payload: Content['payload'] = (range) => {
+      if (content instanceof Uint8Array) return content.subarray(range.offset, range.offset + range.length);
+      const file = { serial: bundle.serial, length: bundle.info.payloadLength, checksums: content, damaged };
+      return this.parts.files.read(file, range);
+    };
+    return { head: decodeHead(head), payload };
+  }
+
+  /** Queues the deletion. */
+  remove(bundle: StoredBundle): void {
+    const { database, files, readOnly } = this.parts;
+    this.erase(bundle);
+    if (!inFile(bundle) || readOnly) return;
+    // The record goes first, or a crash would look like damage. If the disk is too full for that, the room matters more.
+    const unlink = () => files.remove(bundle.serial);
+    database.flush().then(unlink, unlink);
+  }
+
+  /** Gives up a damaged bundle. Another copy of it may then be delivered. */
+  lose(bundle: StoredBundle, problem: string): void {
+    const { files, delivered, damage } = this.parts;
+    damage.report(`the bundle ${bundle.info.key} for ${bundle.info.destination} is lost: ${problem}`);
+    this.erase(bundle);
+    if (bundle.delivered) delivered.delete(bundle.info);
+    if (inFile(bundle)) void files.setAside(bundle.serial);
+  }
+
+  close(): void {
+    this.closed = true;
+    this.compaction?.cancel();
+  }
+
+  private spoolFor(payload: Uint8Array | Spool): Spool {
+    return payload instanceof Spool ? payload : this.spool();
+  }
+
+  private async readIndex(): Promise<Map<number, StoredBundle>> {
+    const found = new Map<number, StoredBundle>();
+    await this.parts.database.scan(INDEX, (name, record) => {
+      const serial = Number.parseInt(name, 16);
+      const { info, totalLength, delivered } = fromRecord(record as SummaryRecord);
+      found.set(serial, { info, totalLength, delivered, serial });
+    });
+    return found;
+  }
+
+  /** Adds the bundles that only have a body to `found`, and returns the serials of all sound bodies. */
+  private async rebuildIndex(found: Map<number, StoredBundle>): Promise<Set<number>> {
+    const { database, delivered } = this.parts;
+    const bodies = new Set<number>();
+    await database.scan(BODIES, (name, body) => {
+      const serial = Number.parseInt(name, 16);
+      const [record] = body as BodyRecord;
+      const bundle = { ...fromRecord(record), serial };
+      bodies.add(serial);
+      if (bundle.delivered) delivered.add(bundle.info);
+      if (found.has(serial)) return;
+      found.set(serial, bundle);
+      database.put(INDEX + name, record);
+    });
+    return bodies;
+  }
+
+  private counted(bundle: StoredBundle, change: 1 | -1): void {
+    this.count += change;
+    this.liveBytes += change * bytesInDatabase(bundle);
+    this.parts.database.put(COUNT, this.count);
+  }
+
+  private erase(bundle: StoredBundle): void {
+    const { database, clock } = this.parts;
+    database.delete(BODIES + serialName(bundle.serial));
+    database.delete(INDEX + serialName(bundle.serial));
+    this.counted(bundle, -1);
+    this.garbageBytes += bytesInDatabase(bundle);
+    if (this.closed || this.garbageBytes < Math.max(MIN_GARBAGE_BYTES, this.liveBytes / 2)) return;
+    this.compaction ??= clock.after(COMPACT_DELAY, () => this.compact());
+  }
+
+  private async compact(): Promise<void> {
+    try {
+      while (this.garbageBytes >= Math.max(MIN_GARBAGE_BYTES, this.liveBytes / 2) && !this.closed) {
+        this.garbageBytes = 0;
+        for (const prefix of [BODIES, INDEX]) await this.parts.database.compact(prefix, `${prefix}g`);
+      }
+    } catch {
+      // The database logs its own failures. The next deletion tries again.
+      this.garbageBytes += this.liveBytes + MIN_GARBAGE_BYTES;
+    }
+    this.compaction = undefined;
+  }
+}

@@ -1,0 +1,222 @@
+import type { Clock, Timer } from '../common/clock.js';
+import { ProphetError } from '../common/errors.js';
+import type { Logger } from '../common/log.js';
+import { MIB, SECOND } from '../common/units.js';
+import type { Damage } from './damage.js';
+import { Group } from './group.js';
+import { causeOf, isCorruption, type LevelDb, openLevel, roomToOpen } from './level.js';
+import { isSound, seal, unseal } from './seal.js';
+import type { Space } from './space.js';
+
+const FLUSH_DELAY = SECOND / 2;
+/** A merge of tables holds its inputs until its outputs are written. */
+const ROOM_TO_COMPACT = 8 * MIB;
+
+/** Undefined deletes the key. */
+type Writes = Map<string, Buffer | undefined>;
+
+export interface DatabaseOptions {
+  location: string;
+  clock: Clock;
+  log: Logger;
+  damage: Damage;
+  /** Undefined for a read-only store, which ignores writes. */
+  space: Space | undefined;
+}
+
+/** LevelDB with checked values, grouped synced writes, and recovery from failed writes and from damage. */
+export class Database {
+  /** Each is called as a group is formed, and may add to it. */
+  readonly stamps: (() => void)[] = [];
+  private queued: Writes = new Map();
+  private writing: Writes | undefined;
+  private readonly group = new Group(() => this.writeQueued());
+  private timer: Timer | undefined;
+  /** Set from a failed write until the database is reopened: LevelDB can lose what it is given in between. */
+  private failure: string | undefined;
+  private suspicion: string | undefined;
+  private closed = false;
+
+  private constructor(
+    private level: LevelDb,
+    private readonly options: DatabaseOptions,
+  ) {}
+
+  static async open(options: DatabaseOptions): Promise<Database> {
+    return new Database(await openLevel(options.location, options.damage), options);
+  }
+
+  /** Why nothing can be written just now. */
+  get fault(): string | undefined {
+    if (!this.options.space) return 'the store is open for reading only';
+    if (this.closed) return 'the store is closed';
+    return this.failure && `the database cannot be written: ${this.failure}`;
+  }
+
+  put(key: string, value: unknown): void {
+    this.enqueue(key, seal(key, value));
+  }
+
+  delete(key: string): void {
+    this.enqueue(key, undefined);
+  }
+
+  /** The latest value, queued or written. Undefined if it is absent or damaged. Throws during a recovery. */
+  getSync(key: string): unknown {
+    const pending = this.queued.has(key) ? this.queued : this.writing;
+    let sealed: Buffer | undefined;
+    try {
+      sealed = pending?.has(key) ? pending.get(key) : this.level.getSync(key);
+    } catch (error) {
+      if (isCorruption(error)) this.repair(causeOf(error)).catch(() => {});
+      throw new ProphetError('STORE', `the database cannot be read: ${causeOf(error)}`);
+    }
+    return sealed && isSound(key, sealed) ? unseal(sealed) : undefined;
+  }
+
+  /** As `getSync`, but waits for a recovery. */
+  async get(key: string): Promise<unknown> {
+    try {
+      return this.getSync(key);
+    } catch {
+      await this.group.idle;
+      return this.getSync(key);
+    }
+  }
+
+  /** Visits the written records under `prefix`, in order, with the prefix taken off their keys. */
+  async scan(prefix: string, visit: (key: string, value: unknown) => void): Promise<void> {
+    let last: string | undefined;
+    for (let attempt = 1; ; attempt++) {
+      // No upper bound: a damaged key could pass it, and would end the scan unnoticed.
+      const range = last === undefined ? { gte: prefix } : { gt: last };
+      try {
+        await this.visitAll(range, attempt > 1, (key, sealed) => {
+          if (!key.startsWith(prefix)) return false;
+          last = key;
+          visit(key.slice(prefix.length), unseal(sealed));
+          return true;
+        });
+        return;
+      } catch (error) {
+        if (attempt === 3 || this.closed) {
+          throw new ProphetError('STORE', `the database cannot be read: ${causeOf(error)}`);
+        }
+        await (isCorruption(error) ? this.repair(causeOf(error)) : this.group.idle);
+      }
+    }
+  }
+
+  /** Resolves once all that is queued is synced. If it rejects, the writes stay queued and are tried again. */
+  flush(): Promise<void> {
+    return this.group.run();
+  }
+
+  /** Checks every table, and rebuilds the database from what is sound. */
+  repair(why: string): Promise<void> {
+    this.suspicion ??= why;
+    return this.flush();
+  }
+
+  /** Frees the disk space of deleted records. A failure shows at the next write. */
+  async compact(start: string, end: string): Promise<void> {
+    await this.flush();
+    await this.options.space?.release(ROOM_TO_COMPACT);
+    await this.level.compactRange(start, end);
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    this.timer?.cancel();
+    try {
+      await this.flush();
+    } finally {
+      await this.level.close();
+    }
+  }
+
+  private async visitAll(range: object, lenient: boolean, visit: (key: string, sealed: Buffer) => boolean) {
+    const iterator = this.level.iterator({ ...range, highWaterMarkBytes: MIB / 16 });
+    try {
+      for (let entries = await iterator.nextv(1000); entries.length > 0; entries = await iterator.nextv(1000)) {
+        for (const [key, sealed] of entries) {
+          if (isSound(key, sealed)) {
+            if (!visit(key, sealed)) return;
+          } else if (lenient) {
+            this.options.damage.report(`the record ${key.slice(0, 200)} was damaged and is lost`);
+            if (!this.queued.has(key) && !this.writing?.has(key)) this.delete(key);
+          } else {
+            throw new Error('Corruption: a record fails its checksum');
+          }
+        }
+      }
+    } finally {
+      await iterator.close();
+    }
+  }
+
+  private enqueue(key: string, sealed: Buffer | undefined): void {
+    if (!this.options.space) return;
+    this.queued.set(key, sealed);
+    this.flushSoon();
+  }
+
+  private flushSoon(): void {
+    if (this.closed) return;
+    // A failure is logged where it happens, and sets this timer again.
+    this.timer ??= this.options.clock.after(FLUSH_DELAY, () => this.flush().catch(() => {}));
+  }
+
+  private async writeQueued(): Promise<void> {
+    if (this.queued.size > 0) for (const stamp of this.stamps) stamp();
+    this.timer?.cancel();
+    this.timer = undefined;
+    const writes = this.queued;
+    this.queued = new Map();
+    this.writing = writes;
+    const known = this.failure;
+    try {
+      if (!this.failure && !this.suspicion) await this.write(writes).catch((error) => this.failed(error));
+      if (this.failure || this.suspicion) await this.reopenAndWrite(writes);
+      if (known) this.options.log.info('the database can be written again');
+    } catch (error) {
+      this.failed(error);
+      if (!known) this.options.log.error('the database cannot be written', { error: this.failure });
+      for (const [key, sealed] of this.queued) writes.set(key, sealed);
+      this.queued = writes;
+      this.flushSoon();
+      throw new ProphetError('STORE', `the database cannot be written: ${this.failure}`);
+    } finally {
+      this.writing = undefined;
+    }
+  }
+
+  private failed(error: unknown): void {
+    this.failure = causeOf(error);
+    if (/Corruption/.test(this.failure)) this.suspicion ??= this.failure;
+  }
+
+  private async write(writes: Writes): Promise<void> {
+    if (writes.size === 0) return;
+    const batch = this.level.batch();
+    for (const [key, sealed] of writes) {
+      if (sealed) batch.put(key, sealed);
+      else batch.del(key);
+    }
+    await batch.write({ sync: true });
+    this.options.space?.written();
+  }
+
+  private async reopenAndWrite(writes: Writes): Promise<void> {
+    const { location, damage, space } = this.options;
+    let room = await roomToOpen(location);
+    for (const [key, sealed] of writes) room += key.length + (sealed?.length ?? 0);
+    // While it stays open it can at least be read, so it is closed only when there is room to open it again.
+    if (space && !(await space.release(room))) throw new Error(`the disk that holds ${location} is full`);
+    await this.level.close();
+    this.level = await openLevel(location, damage, this.suspicion);
+    this.suspicion = undefined;
+    await this.write(writes);
+    this.failure = undefined;
+  }
+}

@@ -1,0 +1,112 @@
+import {
+  chmod,
+  copyFile,
+  mkdir,
+  mkdtemp,
+  open,
+  readdir,
+  readFile,
+  rename,
+  rm,
+  stat,
+  symlink,
+  writeFile,
+} from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Level } from 'level';
+import { codeOf, ProphetError } from '../common/errors.js';
+import type { Damage } from './damage.js';
+import { isCorruption } from './level.js';
+
+const FORMAT_VERSION = 1;
+const STICKY = 0o1000;
+
+/** Makes the names in a folder durable. Windows has no such call, and needs none. */
+export async function syncFolder(path: string): Promise<void> {
+  if (process.platform === 'win32') return;
+  const folder = await open(path, 'r');
+  await folder.sync().finally(() => folder.close());
+}
+
+export async function makePrivate(dir: string): Promise<void> {
+  await mkdir(dir, { recursive: true, mode: 0o700 });
+  const { mode } = await stat(dir);
+  if (mode & STICKY)
+    throw new ProphetError('STORE', `${dir} is shared by all users; give the node a folder of its own`);
+  if (mode & 0o077) await chmod(dir, 0o700);
+}
+
+/** Refuses a directory of a later format. Resolves to whether the version is recorded and readable. */
+export async function checkFormat(dir: string, damage: Damage): Promise<boolean> {
+  const text = await readFile(join(dir, 'format'), 'latin1').catch((error) => {
+    if (codeOf(error) !== 'ENOENT') throw error;
+  });
+  if (text === undefined) return false;
+  const version = Number(/^prophet-dtn (\d+)\s*$/.exec(text)?.[1]);
+  if (version > FORMAT_VERSION) {
+    const formats = `format ${version}, and this one reads format ${FORMAT_VERSION}`;
+    throw new ProphetError('STORE', `${dir} was written by a newer version of prophet-dtn: it has ${formats}`);
+  }
+  if (version !== FORMAT_VERSION) damage.report(`the format file was unreadable; format ${FORMAT_VERSION} is assumed`);
+  return version === FORMAT_VERSION;
+}
+
+export async function writeFormat(dir: string): Promise<void> {
+  await writeFile(join(dir, 'format.new'), `prophet-dtn ${FORMAT_VERSION}\n`, { flush: true });
+  await rename(join(dir, 'format.new'), join(dir, 'format'));
+  await syncFolder(dir);
+}
+
+/** Directories locked by this process, even through another copy of this module. */
+const LOCKED = Symbol.for('prophet-dtn.locked');
+
+async function openLock(location: string): Promise<Level> {
+  const lock = new Level(location);
+  await lock.open();
+  return lock;
+}
+
+/**
+ * Takes the directory for this node, and resolves to the function that gives it up. Node has no file locks, so an
+ * empty LevelDB holds one. The real database would not do, since it is closed during a recovery.
+ */
+export async function lockDirectory(dir: string): Promise<() => Promise<void>> {
+  const shared = globalThis as { [LOCKED]?: Set<string> };
+  shared[LOCKED] ??= new Set();
+  const locked = shared[LOCKED];
+  const { dev, ino } = await stat(dir, { bigint: true });
+  const id = `${dev}:${ino}`;
+  const inUse = new ProphetError('STORE', `${dir} is in use by another node; stop it, or use another data directory`);
+  // LevelDB must not be asked: a second attempt by the same process fails, and drops the first one's lock as it does.
+  if (locked.has(id)) throw inUse;
+  locked.add(id);
+  const location = join(dir, 'lock');
+  try {
+    const lock = await openLock(location).catch(async (error) => {
+      if (!isCorruption(error)) throw error;
+      await rm(join(location, 'CURRENT'), { force: true });
+      return openLock(location);
+    });
+    return () => lock.close().finally(() => locked.delete(id));
+  } catch (error) {
+    locked.delete(id);
+    throw error instanceof Error && codeOf(error.cause) === 'LEVEL_LOCKED' ? inUse : error;
+  }
+}
+
+/** LevelDB writes even to open. This makes a temporary stand-in for a database, with links to its tables. */
+export async function standIn(location: string): Promise<string> {
+  const names = await readdir(location);
+  const copy = await mkdtemp(join(tmpdir(), 'prophet-store-'));
+  try {
+    for (const name of names.filter((file) => /\.ldb$|\.log$|^MANIFEST|^CURRENT$/.test(file))) {
+      const [from, to] = [join(location, name), join(copy, name)];
+      await (name.endsWith('.ldb') ? symlink(from, to).catch(() => copyFile(from, to)) : copyFile(from, to));
+    }
+    return copy;
+  } catch (error) {
+    await rm(copy, { recursive: true, force: true });
+    throw error;
+  }
+}
