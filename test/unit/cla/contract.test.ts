@@ -1,12 +1,25 @@
 import { describe, test } from 'vitest';
 import { MemoryLayer, MemoryNetwork } from '../../../src/cla/memory.js';
+import { QuicclLayer } from '../../../src/cla/quiccl/layer.js';
 import { TcpclLayer } from '../../../src/cla/tcpcl/layer.js';
 import { claContract } from '../../../src/contracts/cla.js';
+import { makeZone, trustFrom } from '../../support/zone.js';
 
 const network = new MemoryNetwork();
+const zone = makeZone();
+const local = { listen: '127.0.0.1', port: 0, closeTimeout: 30_000 };
 const subjects = {
-  memory: () => new MemoryLayer(network),
-  tcpcl: () => new TcpclLayer({ listen: '127.0.0.1', port: 0 }),
+  memory: () => new MemoryLayer(network, local),
+  tcpcl: () => new TcpclLayer(local),
+  'tcpcl in a closed zone': async (id) => new TcpclLayer({ ...local, trust: await trustFrom(zone.issue(id)) }),
+  quiccl: async () => new QuicclLayer({ ...local, trust: await trustFrom(), dialectTimeout: 30_000 }),
+  'quiccl in a closed zone, thesis dialect, unlimited streams': async (id) =>
+    new QuicclLayer({
+      ...local,
+      trust: await trustFrom(zone.issue(id)),
+      dialectOf: () => 'thesis',
+      streams: 'unlimited',
+    }),
 };
 
 describe.each(Object.entries(subjects))('%s', (_, create) => {

@@ -1,0 +1,77 @@
+import { randomBytes } from 'node:crypto';
+import type { Quiche } from '@matrixai/quic/native/quiche.js';
+import type { Config } from '@matrixai/quic/native/types.js';
+import { type Address, formatAddress, plainHost } from '../../common/address.js';
+import { systemClock, type Timer } from '../../common/clock.js';
+import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
+import { formatDuration, SECOND } from '../../common/units.js';
+import { CONNECTION_ID_BYTES, PATH, packetSizeFor, type QuicSettings } from './binding.js';
+import { QuicConnection } from './connection.js';
+import { bindUdp, resolveHost, sendUdp } from './udp.js';
+
+/** quiche waits a second before it repeats its first packet, which leaves too few tries to tell loss from a block. */
+const REPEAT_EVERY = 250;
+
+export interface QuicDialOptions extends QuicSettings {
+  /** A dial that has had no packet back by then gives up, since UDP is probably blocked. Default: 2 s. */
+  silenceTimeout?: number | undefined;
+}
+
+/** Begins a connection from a socket of its own. The caller waits for `established`, and bounds that wait. */
+export async function dialQuic(
+  quiche: Quiche,
+  config: Config,
+  address: Address,
+  options: QuicDialOptions,
+): Promise<QuicConnection> {
+  const unreachable = (error: unknown) =>
+    new ProphetError('UNAVAILABLE', `cannot reach ${formatAddress(address)}: ${codeOf(error) ?? messageOf(error)}`);
+  const fail = (error: unknown) => Promise.reject(unreachable(error));
+  const remote = { host: plainHost(await resolveHost(address.host).catch(fail)), port: address.port };
+  config.setMaxSendUdpPayloadSize(packetSizeFor(remote.host, options));
+  const native = quiche.Connection.connect(null, randomBytes(CONNECTION_ID_BYTES), PATH.to, PATH.from, config);
+  if (options.keyLogFile) native.setKeylog(options.keyLogFile);
+  const socket = await bindUdp(localAddressFor(remote.host), 0).catch(fail);
+
+  let heard = false;
+  let latest: Buffer | undefined;
+  const connection = new QuicConnection(native, true, remote, (packet) => {
+    if (!heard) latest = packet;
+    send(packet);
+  });
+  const send = (packet: Buffer) =>
+    sendUdp(socket, packet, remote, heard ? undefined : (error) => connection.destroy(unreachable(error)));
+  // The answer may come from another address of the peer. Only its keys tell a packet to be genuine.
+  socket.on('message', (packet) => {
+    heard = true;
+    connection.receive(packet);
+  });
+
+  // Counting the repeats, and not the time, keeps a stall of this process from passing for silence.
+  const limit = options.silenceTimeout ?? 2 * SECOND;
+  let timer: Timer;
+  const wait = (left: number): void => {
+    timer = systemClock.after(Math.min(left, REPEAT_EVERY), () => {
+      if (heard) return;
+      if (left > REPEAT_EVERY) {
+        if (latest) send(latest);
+        wait(left - REPEAT_EVERY);
+      } else {
+        const why = `no answer from ${formatAddress(address)} in ${formatDuration(limit)}: UDP may be blocked`;
+        connection.destroy(new ProphetError('TIMEOUT', why));
+      }
+    });
+  };
+  wait(limit);
+  void connection.closed.then(() => {
+    timer.cancel();
+    socket.close();
+  });
+  return connection;
+}
+
+/** A connection within this machine opens no port to the network. */
+function localAddressFor(host: string): string {
+  if (host.includes(':')) return host === '::1' ? host : '::';
+  return host.startsWith('127.') ? '127.0.0.1' : '0.0.0.0';
+}

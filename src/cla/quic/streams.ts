@@ -1,0 +1,79 @@
+import type { Connection } from '@matrixai/quic/native/types.js';
+import type { Channel, Streams } from '../transport.js';
+import { QuicStream } from './stream.js';
+
+/** quiche sends lower values first. Control messages and answers go ahead of our own data. */
+const URGENCY = { signals: 0, data: 1 };
+
+/** The streams of one connection. Stream 0 is the control channel. */
+export class StreamTable implements Streams {
+  readonly control: QuicStream;
+  private readonly byId = new Map<number, QuicStream>();
+  /** The streams with something to send, in the order of their turns. */
+  private readonly writers = { signals: new Set<QuicStream>(), data: new Set<QuicStream>() };
+  private nextId: number;
+  private take: ((channel: Channel) => void) | undefined;
+
+  constructor(
+    private readonly native: Connection,
+    private readonly client: boolean,
+    private readonly wake: () => void,
+  ) {
+    this.nextId = client ? 4 : 1;
+    this.control = this.add(0);
+  }
+
+  open(): Channel | undefined {
+    if (this.native.peerStreamsLeftBidi() === 0) return undefined;
+    // This makes the stream exist, so that it counts against the peer's limit before its first byte.
+    this.native.streamPriority(this.nextId, URGENCY.data, true);
+    this.nextId += 4;
+    return this.add(this.nextId - 4);
+  }
+
+  accept(take: (channel: Channel) => void): void {
+    this.take = take;
+    this.wake();
+  }
+
+  read(): void {
+    // Stream 0 comes last, so that SESS_TERM does not overtake the data that arrived with it.
+    for (const id of this.native.readable()) {
+      const stream = id === 0 ? undefined : (this.byId.get(id) ?? this.adopt(id));
+      stream?.read();
+      if (stream?.finished) this.byId.delete(id);
+    }
+    if (this.native.streamReadable(0)) this.control.read();
+  }
+
+  flush(): void {
+    for (const writers of [this.writers.signals, this.writers.data]) {
+      for (const stream of [...writers]) {
+        const before = stream.backlog;
+        const done = stream.flush();
+        if (done || stream.backlog !== before) writers.delete(stream);
+        if (!done) writers.add(stream);
+        if (stream.finished) this.byId.delete(stream.id);
+      }
+    }
+  }
+
+  private adopt(id: number): QuicStream | undefined {
+    if (!this.take) return undefined;
+    this.native.streamPriority(id, URGENCY.signals, true);
+    const stream = this.add(id);
+    this.take(stream);
+    return stream;
+  }
+
+  private add(id: number): QuicStream {
+    const ours = id !== 0 && id % 2 === (this.client ? 0 : 1);
+    const writers = ours ? this.writers.data : this.writers.signals;
+    const stream = new QuicStream(id, this.native, (writer) => {
+      if (writer) writers.add(writer);
+      this.wake();
+    });
+    this.byId.set(id, stream);
+    return stream;
+  }
+}
