@@ -1,0 +1,125 @@
+import { canonicalEid, MAX_EID_BYTES } from '../bundle/eid.js';
+import { ByteReader } from '../common/bytes.js';
+import { ProphetError } from '../common/errors.js';
+import {
+  B_FLAG,
+  type BundleEntry,
+  ERROR_KIND,
+  HELLO_FUNCTIONS,
+  HELLO_L_FLAG,
+  NODE_TLV_MAGIC,
+  TLV_TYPE,
+  type Tlv,
+} from './messages.js';
+import { readSdnv } from './sdnv.js';
+
+/** A node has a few convergence layers. */
+const MAX_PORTS = 16;
+
+type Decoder = (data: ByteReader, flags: number) => Tlv | undefined;
+
+/** Text in a scheme that we do not know is kept as it is: it can be relayed in tables, though never matched. */
+function readEid(data: ByteReader, length = readSdnv(data)): string {
+  if (length > MAX_EID_BYTES) throw new ProphetError('LIMIT', `an EID of ${length} bytes is over ${MAX_EID_BYTES}`);
+  const text = data.text(length);
+  // Canonical form can add a slash, which must not take the EID over the limit at the next hop.
+  return (length < MAX_EID_BYTES && canonicalEid(text)) || text;
+}
+
+/** Every entry takes at least one byte, so a false count runs into the end of the data before it costs anything. */
+function repeat(data: ByteReader, read: () => void): void {
+  for (let count = readSdnv(data); count > 0; count--) read();
+}
+
+function readEntry(data: ByteReader): BundleEntry {
+  const flags = data.u8();
+  if (flags & B_FLAG.fragment && !(flags & B_FLAG.length)) {
+    throw new ProphetError('MALFORMED', 'a fragment is listed without its length');
+  }
+  return {
+    accepted: (flags & B_FLAG.accepted) !== 0,
+    ack: (flags & B_FLAG.ack) !== 0,
+    source: readSdnv(data),
+    destination: readSdnv(data),
+    creationTime: readSdnv(data),
+    sequence: readSdnv(data),
+    offset: flags & B_FLAG.fragment ? readSdnv(data) : undefined,
+    length: flags & B_FLAG.length ? readSdnv(data) : undefined,
+  };
+}
+
+function bundles(type: 'offer' | 'response'): Decoder {
+  return (data, flags) => {
+    const entries: BundleEntry[] = [];
+    repeat(data, () => entries.push(readEntry(data)));
+    return { type, more: (flags & 1) !== 0, entries };
+  };
+}
+
+const DECODERS: Record<Tlv['type'], Decoder> = {
+  hello(data, flags) {
+    const name = HELLO_FUNCTIONS[(flags & 7) - 1];
+    if (!name) throw new ProphetError('MALFORMED', `Hello function ${flags & 7} is reserved`);
+    const wantsLengths = (flags & HELLO_L_FLAG) !== 0;
+    return { type: 'hello', function: name, wantsLengths, timer: readSdnv(data), eid: readEid(data) };
+  },
+  error(data, kind) {
+    const id = kind <= ERROR_KIND.badStringId ? readSdnv(data) : 0;
+    return {
+      type: 'error',
+      kind,
+      id,
+      eid: kind === ERROR_KIND.dictionaryConflict ? readEid(data, data.remaining) : '',
+    };
+  },
+  ribd(data, flags) {
+    const ids: number[] = [];
+    const eids: string[] = [];
+    repeat(data, () => {
+      ids.push(readSdnv(data));
+      eids.push(readEid(data));
+    });
+    return { type: 'ribd', sentByListener: (flags & 1) !== 0, ids, eids };
+  },
+  rib(data, flags) {
+    const ids: number[] = [];
+    const values: number[] = [];
+    repeat(data, () => {
+      ids.push(readSdnv(data));
+      values.push(data.u16());
+      data.u8();
+    });
+    return { type: 'rib', more: (flags & 1) !== 0, ids, values };
+  },
+  offer: bundles('offer'),
+  response: bundles('response'),
+  node(data) {
+    if (data.remaining < 4 || data.u32() !== NODE_TLV_MAGIC) return undefined;
+    const halfLife = readSdnv(data);
+    const ports: [string, number][] = [];
+    repeat(data, () => {
+      if (ports.length === MAX_PORTS) throw new ProphetError('LIMIT', `a node names more than ${MAX_PORTS} ports`);
+      ports.push([readEid(data), data.u16()]);
+    });
+    return { type: 'node', halfLife, ports: Object.fromEntries(ports) };
+  },
+};
+
+const NAMES = new Map(Object.entries(TLV_TYPE).map(([name, code]) => [code, name as Tlv['type']]));
+
+/** Decodes the body of a message. Unknown TLVs, and bytes after the known fields of a TLV, are skipped. */
+export function decodeTlvs(bytes: Uint8Array): Tlv[] {
+  const body = new ByteReader(bytes, 'a PRoPHET message');
+  const tlvs: Tlv[] = [];
+  while (body.remaining > 0) {
+    const start = body.offset;
+    const name = NAMES.get(body.u8());
+    const flags = body.u8();
+    const length = readSdnv(body) - (body.offset - start);
+    if (length < 0) throw new ProphetError('MALFORMED', 'a TLV is shorter than its own header');
+    const data = body.bytes(length);
+    const tlv = name && DECODERS[name](new ByteReader(data, `a ${name} TLV`), flags);
+    if (tlv) tlvs.push(tlv);
+  }
+  return tlvs;
+}

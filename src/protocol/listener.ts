@@ -1,0 +1,189 @@
+import { nodeOf } from '../bundle/eid.js';
+import { ProphetError } from '../common/errors.js';
+import { SECOND } from '../common/units.js';
+import { MAX_DESTINATIONS } from '../routing/table.js';
+import { fromEntry, sendEntries, toEntry } from './entries.js';
+import type { Exchange, StateTable } from './exchange.js';
+import { type BundleEntry, type BundlesTlv, P_SCALE, type RibdTlv, type RibTlv } from './messages.js';
+import { MAX_TIMEOUTS, type TimerName } from './timers.js';
+
+/** A large store is offered in sets, so that the first bundles move before the last are listed. */
+const OFFERS_PER_SET = 2048;
+const ACKS_PER_SET = 4096;
+/** Each RIB costs a pass over the store. An honest peer sends one in half a minute. */
+const RIB_RATE = { burst: 30, interval: SECOND / 10 };
+/** A RIB of changes can list a whole table, and withdraw another. */
+const MAX_RIB_ENTRIES = 4 * MAX_DESTINATIONS;
+
+export type ListenerState = 'WAIT_DICT' | 'WAIT_RIB' | 'OFFER' | 'SND_BUNDLE' | 'WAIT_MORE';
+
+interface Events {
+  RIBDi: RibdTlv;
+  RIBnotlast: RibTlv;
+  RIBlast: RibTlv;
+  REQnotlast: BundlesTlv;
+  REQlast: BundlesTlv;
+  REQempty: undefined;
+  'More Bundles': undefined;
+  'Timeout(info)': undefined;
+  'Timeout(peer)': undefined;
+}
+
+type Rows = StateTable<Listener, ListenerState, Events>[ListenerState];
+
+/** A round begins, with or without a RIBD. */
+const RIB_ROWS: Rows = {
+  RIBDi: (role, tlv) => role.updateDictionary(tlv).start('peer', 'WAIT_RIB'),
+  RIBnotlast: (role, tlv) => role.recordRib(tlv).start('peer', 'WAIT_RIB'),
+  RIBlast: (role, tlv) => role.recordRib(tlv).recalculate().sendOffers(),
+};
+
+/** A new round's RIB can cross a fresh offer. It is applied at once, and answered when the open set is done. */
+const CROSSED_RIB_ROWS: Rows = {
+  RIBDi: (role, tlv) => role.updateDictionary(tlv).state,
+  RIBnotlast: (role, tlv) => role.recordRib(tlv).state,
+  RIBlast: (role, tlv) => role.recordRib(tlv).recalculate().state,
+};
+
+const REQUEST_ROWS: Rows = {
+  REQnotlast: (role, tlv) =>
+    role.sendBundles(tlv).start('listener_info', role.state === 'OFFER' ? 'OFFER' : 'SND_BUNDLE'),
+  REQlast: (role, tlv) => role.sendBundles(tlv).answered('SND_BUNDLE'),
+  REQempty: (role) => role.answered('WAIT_MORE'),
+};
+
+/** RFC 6693 section 5.3.4.3. HelloAck only shows that the link is alive. */
+const TABLE: StateTable<Listener, ListenerState, Events> = {
+  WAIT_DICT: RIB_ROWS,
+  WAIT_RIB: {
+    ...RIB_ROWS,
+    'Timeout(peer)': (role) => role.countTimeout('peer', 'finish its RIB'),
+  },
+  OFFER: {
+    ...REQUEST_ROWS,
+    ...CROSSED_RIB_ROWS,
+    'Timeout(info)': (role) => role.countTimeout('listener_info', 'answer our offer'),
+  },
+  SND_BUNDLE: {
+    ...REQUEST_ROWS,
+    ...CROSSED_RIB_ROWS,
+    'Timeout(info)': (role) => role.countTimeout('listener_info', 'finish its response'),
+  },
+  WAIT_MORE: {
+    ...REQUEST_ROWS,
+    ...RIB_ROWS,
+    'More Bundles': (role) => role.sendOffers(),
+  },
+};
+
+/** The role that takes the peer's RIB, and offers and sends bundles. Its methods are the RFC's operations. */
+export class Listener {
+  state: ListenerState = 'WAIT_DICT';
+  private rib = new Map<string, number>();
+  /** Whether a RIB is still to be answered, which takes an Offer even if it is empty. */
+  private answerOwed = false;
+  private timeouts = 0;
+  /** When the allowance of RIBs will be whole again. */
+  private ribsPaidAt = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    private readonly exchange: Exchange,
+    private readonly checkInitiatorStartPoint: () => void,
+  ) {}
+
+  handle<Event extends keyof Events>(event: Event, data: Events[Event]): void {
+    this.state = TABLE[this.state][event]?.(this, data) ?? this.state;
+  }
+
+  /** Turns what has happened in the router into events. */
+  poll(): void {
+    const { offers, acks } = this.exchange.neighbor;
+    if (this.answerOwed || offers.waiting || acks.waiting) this.handle('More Bundles', undefined);
+  }
+
+  updateDictionary(tlv: RibdTlv): this {
+    this.exchange.dictionary.update(tlv);
+    return this;
+  }
+
+  /** Record RIBs Supplied. Routing is by node, so the endpoints of one node share the highest of their values. */
+  recordRib({ ids, values }: RibTlv): this {
+    for (let i = 0; i < ids.length; i++) {
+      const eid = this.exchange.dictionary.eidOf(ids[i] as number);
+      const node = nodeOf(eid);
+      const p = (values[i] as number) / P_SCALE;
+      if (node === eid || p > (this.rib.get(node) ?? 0)) this.rib.set(node, p);
+    }
+    if (this.rib.size > MAX_RIB_ENTRIES) throw new ProphetError('LIMIT', `a RIB has over ${MAX_RIB_ENTRIES} entries`);
+    return this;
+  }
+
+  /** Check Initiator Start Point, Recalc Dlvy Predictabilities, Cancel TP, Determine Offers. */
+  recalculate(): this {
+    const { router, neighbor, timers, changesOnly, now } = this.exchange;
+    this.ribsPaidAt = Math.max(this.ribsPaidAt, now) + RIB_RATE.interval;
+    if (this.ribsPaidAt - now > RIB_RATE.burst * RIB_RATE.interval) {
+      throw new ProphetError('LIMIT', `the peer sends more than ${SECOND / RIB_RATE.interval} RIBs a second`);
+    }
+    this.checkInitiatorStartPoint();
+    // By section 5.3.4.2, any peer may send an empty RIB to say that nothing has changed.
+    const unchanged = this.rib.size === 0 ? { rate: router.table.rate } : undefined;
+    router.exchange(neighbor, this.rib, changesOnly ?? unchanged, now);
+    timers.cancel('peer');
+    this.rib = new Map();
+    this.answerOwed = true;
+    return this;
+  }
+
+  /** Determine ACKs, Determine Offer Dict Updates, Send RIB Dictionary Updates, Send Offers, Start TI. */
+  sendOffers(): ListenerState {
+    const { neighbor, dictionary, now, send } = this.exchange;
+    const withLengths = this.exchange.peerWantsLengths();
+    const entries: BundleEntry[] = neighbor.acks.take(ACKS_PER_SET, now).map((ack) => toEntry(dictionary, 'ack', ack));
+    for (const full = entries.length + OFFERS_PER_SET; entries.length < full; ) {
+      const held = neighbor.offers.next(now);
+      if (!held) break;
+      const length = withLengths ? held.info.payloadLength : undefined;
+      for (const { range } of neighbor.transfers.offer(held)) {
+        entries.push(toEntry(dictionary, 'offer', held.info, length, range));
+      }
+    }
+    if (entries.length === 0 && !this.answerOwed) return 'WAIT_MORE';
+    this.answerOwed = false;
+    for (const tlv of dictionary.takeUpdates(true)) send(tlv);
+    sendEntries('offer', entries, send);
+    return this.start('listener_info', 'OFFER');
+  }
+
+  /** Record Requests and Send Bundles. */
+  sendBundles({ entries }: BundlesTlv): this {
+    const { neighbor, dictionary } = this.exchange;
+    const requests = entries.filter((entry) => entry.accepted).map((entry) => fromEntry(dictionary, entry));
+    for (const request of requests) neighbor.transfers.request(request);
+    return this;
+  }
+
+  /** Cancel TI. */
+  answered(next: ListenerState): ListenerState {
+    const { neighbor, timers } = this.exchange;
+    timers.cancel('listener_info');
+    neighbor.transfers.answered();
+    neighbor.acks.heard();
+    return next;
+  }
+
+  /** Start TI or Start TP. */
+  start(timer: TimerName, next: ListenerState, timeouts = 0): ListenerState {
+    const { timers, settings, now } = this.exchange;
+    this.timeouts = timeouts;
+    timers.start(timer, now + settings.infoTimeout);
+    return next;
+  }
+
+  /** TCP loses nothing, so nothing is sent again. A peer that is still taking bundles answers after them. */
+  countTimeout(timer: TimerName, awaited: string): ListenerState {
+    const timeouts = this.exchange.neighbor.transfers.busy ? 0 : this.timeouts + 1;
+    if (timeouts === MAX_TIMEOUTS) throw new ProphetError('TIMEOUT', `the peer did not ${awaited}`);
+    return this.start(timer, this.state, timeouts);
+  }
+}

@@ -1,0 +1,81 @@
+import type { HeldBundle } from './held.js';
+
+/** How far a bundle has come with one neighbour. */
+export const OUTCOMES = [
+  'unconsidered',
+  'not-offered',
+  /** The strategy chose it, and it waits for the next offer. */
+  'chosen',
+  'offered',
+  'declined',
+  /** The neighbour asked for it. */
+  'requested',
+  'sending',
+  'cut',
+  /** Refused for now, as by a full store. */
+  'refused',
+  /** Refused for good, or it cannot be sent in any form that the neighbour takes. */
+  'rejected',
+  'sent',
+  'peer-has-it',
+] as const;
+export type Outcome = (typeof OUTCOMES)[number];
+
+export interface Decision {
+  outcome: Outcome;
+  /** Undefined if no rule was applied. */
+  rule: string | undefined;
+  own: number;
+  peer: number;
+}
+
+const CODES = new Map(OUTCOMES.map((outcome, code) => [outcome, code]));
+const FIELDS = 3;
+const SCALE = 0xffff;
+const MAX_RULES = 255;
+
+/** The router's latest decision on each held bundle for one neighbour: 6 bytes each, as there may be millions. */
+export class Decisions {
+  /** For each slot: rule and outcome, P(own), P(peer). */
+  private cells = new Uint16Array(0);
+  private readonly rules: string[] = [];
+
+  outcome(held: HeldBundle): Outcome {
+    return OUTCOMES[(this.cells[held.slot * FIELDS] ?? 0) & 0xff] as Outcome;
+  }
+
+  get(held: HeldBundle): Decision {
+    const [state = 0, own = 0, peer = 0] = this.cells.subarray(held.slot * FIELDS, (held.slot + 1) * FIELDS);
+    return { outcome: this.outcome(held), rule: this.rules[(state >> 8) - 1], own: own / SCALE, peer: peer / SCALE };
+  }
+
+  record(held: HeldBundle, outcome: Outcome, rule: string, own: number, peer: number): void {
+    const at = this.reach(held);
+    let number = this.rules.indexOf(rule) + 1;
+    if (number === 0 && this.rules.length < MAX_RULES) number = this.rules.push(rule);
+    this.cells[at] = (number << 8) | (CODES.get(outcome) ?? 0);
+    this.cells[at + 1] = own * SCALE + 0.5;
+    this.cells[at + 2] = peer * SCALE + 0.5;
+  }
+
+  /** Changes the outcome and keeps the reasoning. The slot of a bundle that is gone may be another's by now. */
+  advance(held: HeldBundle, outcome: Outcome): void {
+    if (held.state === 'gone') return;
+    const at = this.reach(held);
+    this.cells[at] = ((this.cells[at] ?? 0) & 0xff00) | (CODES.get(outcome) ?? 0);
+  }
+
+  clear(held: HeldBundle): void {
+    this.cells.fill(0, held.slot * FIELDS, (held.slot + 1) * FIELDS);
+  }
+
+  private reach(held: HeldBundle): number {
+    const at = held.slot * FIELDS;
+    if (at >= this.cells.length) {
+      const grown = new Uint16Array(Math.ceil(held.slot * 1.25 + 128) * FIELDS);
+      grown.set(this.cells);
+      this.cells = grown;
+    }
+    return at;
+  }
+}

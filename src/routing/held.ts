@@ -1,0 +1,146 @@
+import { type NodeId, nodeOf } from '../bundle/eid.js';
+import { type BundleId, type BundleInfo, bundleKey, covers, type Range, wholeKey } from '../bundle/info.js';
+import { Heap } from '../common/heap.js';
+
+/** What this node has done with its copy of a bundle. It is kept across restarts. */
+export interface ForwardingHistory {
+  /** NF. */
+  forwards: number;
+  /** P_max. */
+  bestP: number;
+  /** FAV by equation 7. */
+  favour: number;
+  /** FAV by equation 8. */
+  linearFavour: number;
+  /** Payload offsets, ascending, at which transfers were cut. The bundle is offered as the pieces between them. */
+  cuts: number[] | undefined;
+}
+
+export interface HeldBundle extends ForwardingHistory {
+  readonly info: BundleInfo;
+  /** The destination's node. */
+  readonly node: NodeId;
+  /** Whether it is addressed to this node. */
+  readonly local: boolean;
+  /** A small number that no other held bundle has, to index arrays by. */
+  readonly slot: number;
+  /** Rises with each arrival. */
+  readonly order: number;
+  state: 'admitted' | 'stored' | 'gone';
+  /** Whether this node has custody, so that the queueing policy may not drop it. */
+  custody: boolean;
+  /** The neighbours that have been offered it and have yet to take or decline it. */
+  pending: number;
+}
+
+export function expiryOf(info: BundleInfo): number {
+  return info.bornAt + info.lifetime;
+}
+
+export function rangeOf(info: BundleInfo): Range {
+  return info.fragment ?? { offset: 0, length: info.payloadLength };
+}
+
+const byExpiry = (a: HeldBundle, b: HeldBundle): number => expiryOf(a.info) - expiryOf(b.info);
+
+/** The bundles in the store, as routing sees them. */
+export class HeldBundles {
+  private readonly byKey = new Map<string, HeldBundle>();
+  private readonly fragments = new Map<string, Set<HeldBundle>>();
+  private readonly freeSlots: number[] = [];
+  private expiries = new Heap(byExpiry);
+  private arrivals = 0;
+  bytes = 0;
+  custodyBytes = 0;
+  custodyCount = 0;
+
+  get count(): number {
+    return this.byKey.size;
+  }
+
+  get(key: string): HeldBundle | undefined {
+    return this.byKey.get(key);
+  }
+
+  all(): IterableIterator<HeldBundle> {
+    return this.byKey.values();
+  }
+
+  /** The fragments that are held of the bundle with the key `whole`. */
+  fragmentsOf(whole: string): HeldBundle[] {
+    return [...(this.fragments.get(whole) ?? [])];
+  }
+
+  /** The bundle that `id` names, or one from which that fragment can be cut. */
+  containing(id: BundleId): HeldBundle | undefined {
+    const exact = this.byKey.get(bundleKey(id));
+    const range = id.fragment;
+    if (exact || !range) return exact;
+    const whole = wholeKey(id);
+    const candidates = [this.byKey.get(whole), ...this.fragmentsOf(whole)];
+    return candidates.find((held) => held && covers([rangeOf(held.info)], range));
+  }
+
+  /** Whether fragments that are held cover all of `range`. */
+  fragmentsCover(whole: string, range: Range): boolean {
+    if (!this.fragments.has(whole)) return false;
+    return covers(
+      this.fragmentsOf(whole).map(({ info }) => rangeOf(info)),
+      range,
+    );
+  }
+
+  add(info: BundleInfo, local: boolean): HeldBundle {
+    const held: HeldBundle = {
+      info,
+      node: nodeOf(info.destination),
+      local,
+      slot: this.freeSlots.pop() ?? this.byKey.size,
+      order: this.arrivals++,
+      state: 'admitted',
+      custody: false,
+      pending: 0,
+      forwards: 0,
+      bestP: 0,
+      favour: 0,
+      linearFavour: 0,
+      cuts: undefined,
+    };
+    this.byKey.set(info.key, held);
+    this.bytes += info.size;
+    this.expiries.push(held);
+    if (info.fragment) {
+      const whole = wholeKey(info);
+      this.fragments.set(whole, (this.fragments.get(whole) ?? new Set()).add(held));
+    }
+    return held;
+  }
+
+  setCustody(held: HeldBundle, custody: boolean): void {
+    const change = Number(custody) - Number(held.custody);
+    held.custody = custody;
+    this.custodyBytes += change * held.info.size;
+    this.custodyCount += change;
+  }
+
+  remove(held: HeldBundle): void {
+    const { info } = held;
+    held.state = 'gone';
+    this.setCustody(held, false);
+    this.byKey.delete(info.key);
+    this.freeSlots.push(held.slot);
+    this.bytes -= info.size;
+    if (info.fragment) {
+      const siblings = this.fragments.get(wholeKey(info));
+      if (siblings?.delete(held) && siblings.size === 0) this.fragments.delete(wholeKey(info));
+    }
+    // The heap drops what is gone only from its top, so it is rebuilt before that can pile up.
+    if (this.expiries.size > 2 * this.count + 64) this.expiries = new Heap(byExpiry, [...this.all()]);
+  }
+
+  /** The bundle that expires next. */
+  soonest(): HeldBundle | undefined {
+    while (this.expiries.peek()?.state === 'gone') this.expiries.pop();
+    return this.expiries.peek();
+  }
+}

@@ -1,0 +1,24 @@
+import type { NodeId } from '../bundle/eid.js';
+import type { BundleId } from '../bundle/info.js';
+import type { Ack } from './acks.js';
+import type { HeldBundle } from './held.js';
+import type { TableObserver } from './table.js';
+
+export type RouterDrop = 'expired' | 'evicted' | 'acknowledged';
+
+/** What the router asks of, and tells, the node or the simulator around it. */
+export interface RouterHost {
+  hasDelivered(id: BundleId): boolean;
+  /** DTN time at the given monotonic time, if the node has a clock. */
+  dtnTime(now: number): number | undefined;
+  /** The router gives up this bundle. Its decisions on it can be read during this call, and no later. */
+  dropped(held: HeldBundle, reason: RouterDrop, by?: NodeId): void;
+  table?: TableObserver;
+  historyChanged?(held: HeldBundle): void;
+  ackLearned?(key: string, ack: Ack): void;
+  ackForgotten?(key: string): void;
+  /** An ACK names a bundle for this node that never arrived (RFC 6693 section 6.1.2.1). */
+  falseAck?(key: string, from: NodeId): void;
+  /** Nearly all of a neighbour's values are near 1 (section 6.1.1.1). */
+  suspiciousTable?(from: NodeId): void;
+}

@@ -1,0 +1,57 @@
+import type { NodeId } from '../bundle/eid.js';
+import { AckFeed } from './ack-feed.js';
+import { Advertiser } from './advertiser.js';
+import { Decisions } from './decisions.js';
+import type { HeldBundle } from './held.js';
+import { Offers } from './offers.js';
+import { PeerTable } from './peer-table.js';
+import { Requests } from './requests.js';
+import type { Router } from './router.js';
+import { Transfers } from './transfers.js';
+
+export interface NeighborOptions {
+  /** A node that does not speak PRoPHET. */
+  plain?: boolean;
+  /** Says that there is something new to offer, request or send. It must not call back into the router. */
+  wake(): void;
+}
+
+/** The routing state of one contact. */
+export class Neighbor {
+  readonly plain: boolean;
+  readonly wake: () => void;
+  readonly table: PeerTable;
+  readonly advertiser: Advertiser;
+  readonly decisions = new Decisions();
+  readonly offers: Offers;
+  readonly transfers: Transfers;
+  readonly requests: Requests;
+  readonly acks: AckFeed;
+  /** Whether its table has looked like a black hole's. */
+  suspicious = false;
+
+  constructor(
+    router: Router,
+    readonly nodeId: NodeId,
+    options: NeighborOptions,
+  ) {
+    this.plain = options.plain ?? false;
+    this.wake = options.wake;
+    this.table = new PeerTable(router.options.gateways?.includes(nodeId) ? 1 : 1 - router.parameters.delta);
+    this.advertiser = new Advertiser(router.routes, nodeId, router.table.rate);
+    this.offers = new Offers(router, this);
+    this.transfers = new Transfers(router, this);
+    this.requests = new Requests(router, this);
+    this.acks = new AckFeed(router, this);
+  }
+
+  /** Whether the contact has counted as an encounter, which it does at the first RIB. */
+  get met(): boolean {
+    return this.table.at !== undefined;
+  }
+
+  /** The neighbour has shown that it holds this bundle, so there is no need to offer it. */
+  has(held: HeldBundle): void {
+    if (this.decisions.outcome(held) !== 'sent') this.decisions.advance(held, 'peer-has-it');
+  }
+}

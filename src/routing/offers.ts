@@ -1,0 +1,101 @@
+import type { NodeId } from '../bundle/eid.js';
+import { Heap } from '../common/heap.js';
+import type { Outcome } from './decisions.js';
+import type { HeldBundle } from './held.js';
+import type { Neighbor } from './neighbor.js';
+import type { Router } from './router.js';
+import type { Candidate, Verdict } from './strategies.js';
+
+const DESTINATION: Verdict = { offer: true, rule: 'the peer is the destination' };
+const NEXT_HOP: Verdict = { offer: true, rule: 'the peer is the next hop of an imported route' };
+const PLAIN: Verdict = { offer: false, rule: 'the peer does not speak PRoPHET and is not the destination' };
+const FIRST = Number.MAX_VALUE;
+
+/** The outcomes after which a bundle is considered again in the next round. */
+const OPEN: ReadonlySet<Outcome> = new Set(['unconsidered', 'not-offered', 'chosen', 'cut', 'refused']);
+
+interface Choice {
+  held: HeldBundle;
+  priority: number;
+}
+
+const byPriority = (a: Choice, b: Choice): number => b.priority - a.priority || a.held.order - b.held.order;
+
+/** Determine Offers: applies the forwarding strategy for one neighbour, and queues what it chooses. */
+export class Offers {
+  private chosen = new Heap(byPriority);
+
+  constructor(
+    private readonly router: Router,
+    private readonly neighbor: Neighbor,
+  ) {}
+
+  get waiting(): boolean {
+    return this.chosen.size > 0;
+  }
+
+  /**
+   * Considers the whole store. What the destination declined is offered again, since it would have acknowledged a
+   * bundle that it had. With `repeat`, so is everything else that was declined.
+   */
+  reconsider(repeat: boolean, now: number): void {
+    const { decisions, nodeId } = this.neighbor;
+    const choices: Choice[] = [];
+    for (const held of this.router.bundles.all()) {
+      const outcome = decisions.outcome(held);
+      if (!OPEN.has(outcome) && !(outcome === 'declined' && (repeat || held.node === nodeId))) continue;
+      const priority = this.decide(held, now);
+      if (priority !== undefined) choices.push({ held, priority });
+    }
+    this.chosen = new Heap(byPriority, choices);
+  }
+
+  /** Considers a bundle that has just been stored. */
+  consider(held: HeldBundle, now: number): void {
+    if (this.neighbor.decisions.outcome(held) !== 'unconsidered') return;
+    const priority = this.decide(held, now);
+    if (priority === undefined) return;
+    this.chosen.push({ held, priority });
+    this.neighbor.wake();
+  }
+
+  /** The next bundle to offer. The strategy is asked again, as other neighbours may have been served meanwhile. */
+  next(now: number): HeldBundle | undefined {
+    for (let choice = this.chosen.pop(); choice; choice = this.chosen.pop()) {
+      const { held } = choice;
+      if (this.neighbor.decisions.outcome(held) === 'chosen' && this.decide(held, now) !== undefined) return held;
+    }
+    return undefined;
+  }
+
+  /** Whether the zone's part is done once this neighbour has a bundle for `node`, with no ACK to come from it. */
+  endsAt(node: NodeId): boolean {
+    const { nodeId, plain } = this.neighbor;
+    const { routes } = this.router;
+    return node === nodeId ? plain : routes.imported.get(routes.keyFor(node))?.via === nodeId;
+  }
+
+  /** Records the verdict, and returns the priority of a bundle that is to be offered. */
+  private decide(held: HeldBundle, now: number): number | undefined {
+    if (held.local || held.state !== 'stored') return undefined;
+    const { routes, strategy, parameters } = this.router;
+    const { nodeId, table, decisions, plain } = this.neighbor;
+    const { info, node } = held;
+    const key = routes.keyFor(node);
+    const candidate: Candidate = {
+      own: routes.p(key, now),
+      peer: node === nodeId ? 1 : table.get(key),
+      forwards: held.forwards + held.pending,
+      bestP: held.bestP,
+      hops: info.hops,
+      age: (now - info.bornAt) / info.lifetime,
+    };
+    let verdict: Verdict;
+    if (node === nodeId) verdict = DESTINATION;
+    else if (routes.imported.get(key)?.via === nodeId) verdict = NEXT_HOP;
+    else verdict = plain ? PLAIN : strategy.decide(candidate, parameters);
+    decisions.record(held, verdict.offer ? 'chosen' : 'not-offered', verdict.rule, candidate.own, candidate.peer);
+    if (!verdict.offer) return undefined;
+    return verdict === DESTINATION || verdict === NEXT_HOP ? FIRST : (strategy.priority?.(candidate) ?? 0);
+  }
+}

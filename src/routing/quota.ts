@@ -1,0 +1,75 @@
+import { Heap } from '../common/heap.js';
+import type { HeldBundle, HeldBundles } from './held.js';
+import { POLICIES, type QueueContext, type QueueName } from './queueing.js';
+
+/** Ranking the whole store for each eviction would be quadratic, so one ranking serves this share of a store. */
+const RANKING_REUSE = 1 / 256;
+
+interface Ranked {
+  held: HeldBundle;
+  /** By the first policy. The others are asked only to break ties. */
+  score: number;
+}
+
+export interface QuotaOptions {
+  bytes: number;
+  /** Each bundle costs memory whatever its size. */
+  count: number;
+  queue: readonly QueueName[];
+}
+
+/** Chooses what to drop when the store is full. */
+export class Quota {
+  private ranking: Heap<Ranked> | undefined;
+  private usesLeft = 0;
+
+  constructor(
+    private readonly bundles: HeldBundles,
+    private readonly options: QuotaOptions,
+  ) {}
+
+  /** The bytes that are free or could be freed. */
+  get room(): number {
+    return this.bundles.custodyCount < this.options.count ? this.options.bytes - this.bundles.custodyBytes : 0;
+  }
+
+  get exceeded(): boolean {
+    return this.bundles.bytes > this.options.bytes || this.bundles.count > this.options.count;
+  }
+
+  /** The next bundle to drop, other than `spared`. */
+  victim(context: QueueContext, spared?: HeldBundle): HeldBundle | undefined {
+    const reused = this.usesLeft-- > 0 ? this.next(spared) : undefined;
+    if (reused) return reused;
+    this.ranking = this.rank(context);
+    this.usesLeft = Math.floor(this.bundles.count * RANKING_REUSE);
+    return this.next(spared);
+  }
+
+  /** Every bundle that may be dropped, the first to go first. */
+  order(context: QueueContext): HeldBundle[] {
+    const ranking = this.rank(context);
+    return Array.from({ length: ranking.size }, () => (ranking.pop() as Ranked).held);
+  }
+
+  private next(spared: HeldBundle | undefined): HeldBundle | undefined {
+    for (let top = this.ranking?.pop(); top; top = this.ranking?.pop()) {
+      if (top.held.state !== 'gone' && top.held !== spared) return top.held;
+    }
+    return undefined;
+  }
+
+  private rank(context: QueueContext): Heap<Ranked> {
+    const [first = POLICIES.fifo, ...others] = this.options.queue.map((name) => POLICIES[name]);
+    const ranked: Ranked[] = [];
+    for (const held of this.bundles.all()) if (!held.custody) ranked.push({ held, score: first(held, context) });
+    const tieBreak = (a: HeldBundle, b: HeldBundle): number => {
+      for (const policy of others) {
+        const difference = policy(a, context) - policy(b, context);
+        if (difference !== 0) return difference;
+      }
+      return a.order - b.order;
+    };
+    return new Heap((a, b) => a.score - b.score || tieBreak(a.held, b.held), ranked);
+  }
+}

@@ -1,0 +1,161 @@
+import { describe, expect, test } from 'vitest';
+import { entry, scripted, tlv } from '../../support/scripted-peer.js';
+import { bundle, eid } from '../../support/test-router.js';
+
+const stateOf = (peer) => peer.link.roles.listener.state;
+const queued = (peer) =>
+  Array.from({ length: peer.neighbor.transfers.waiting }, () => peer.neighbor.transfers.next().key);
+const STATES = ['WAIT_DICT', 'WAIT_RIB', 'OFFER', 'SND_BUNDLE', 'WAIT_MORE'];
+
+/** Node a holds three bundles for b. Its own Initiator is kept quiet. */
+function inState(state, hello = {}) {
+  const peer = scripted({ protocol: { exchangeInterval: 1e9 } });
+  const bundles = [bundle('b'), bundle('b'), bundle('b')];
+  for (const one of bundles) peer.store(one);
+  peer.establish(hello);
+  peer.send(tlv.offer());
+  const steps = [
+    () => peer.send(tlv.ribd({ 3: eid('c') })),
+    () => {
+      peer.send(tlv.rib());
+      peer.entries = peer.last('offer').entries;
+    },
+    () => peer.send(tlv.response([peer.entries[0]])),
+    () => peer.send(tlv.response()),
+  ];
+  for (const step of steps.slice(0, STATES.indexOf(state))) step();
+  expect(stateOf(peer)).toBe(state);
+  return Object.assign(peer, { keys: bundles.map(({ key }) => key) });
+}
+
+describe('Listener state tables (5.3.4.3)', () => {
+  test.each([
+    ['WAIT_DICT', 'WAIT_RIB'],
+    ['WAIT_RIB', 'WAIT_RIB'],
+    ['OFFER', 'OFFER'],
+    ['SND_BUNDLE', 'SND_BUNDLE'],
+    ['WAIT_MORE', 'WAIT_RIB'],
+  ])('%s: RIBDi updates the dictionary and leads to %s', (state, next) => {
+    const peer = inState(state);
+    expect(peer.send(tlv.ribd({ 1: eid('b'), 9: eid('d') }))).toEqual([]);
+    expect([peer.link.roles.exchange.dictionary.eidOf(9), stateOf(peer)]).toEqual([eid('d'), next]);
+  });
+
+  test.each(STATES)('%s: RIBDi with a conflict aborts', (state) => {
+    const peer = inState(state);
+    expect([peer.send(tlv.ribd({ 0: eid('z') })), peer.link.state]).toEqual([['error'], 'WAIT_NB']);
+  });
+
+  test.each(STATES)('%s: HelloAck changes nothing', (state) => {
+    const peer = inState(state);
+    expect([peer.send(tlv.hello('ACK')), stateOf(peer), peer.link.state]).toEqual([[], state, 'INFO_EXCH']);
+  });
+
+  test.each(['WAIT_DICT', 'WAIT_MORE'])('%s: a RIB without a RIBD is answered', (state) => {
+    const peer = inState(state);
+    expect([peer.send(tlv.rib()).at(-1), stateOf(peer)]).toEqual(['offer', 'OFFER']);
+  });
+
+  test('WAIT_RIB: RIBnotlast is recorded; RIBlast recalculates, then sends dictionary entries and offers', () => {
+    const peer = inState('WAIT_RIB');
+    expect([peer.send(tlv.rib({ 3: 0.8 }, true)), stateOf(peer), peer.p('b')]).toEqual([[], 'WAIT_RIB', 0]);
+    expect([peer.send(tlv.rib()), stateOf(peer)]).toEqual([['ribd', 'offer'], 'OFFER']);
+    expect(peer.last('ribd')).toMatchObject({ sentByListener: true, eids: [eid('src'), 'dtn://b/app'] });
+    expect([peer.p('b'), peer.p('c')]).toEqual([0.5, expect.closeTo(0.5 * 0.8 * 0.9)]);
+  });
+
+  test('WAIT_RIB: on entry, what a peer without our private TLV supplied before is cleared', () => {
+    const peer = inState('WAIT_RIB');
+    peer.send([tlv.rib({ 3: 0.8 }), tlv.response(), tlv.ribd({ 5: 'dtn://d/app' }), tlv.rib({ 5: 0.4 })]);
+    expect([...peer.neighbor.table.values]).toEqual([[eid('d'), expect.closeTo(0.4)]]);
+  });
+
+  test.each([true, false])('WAIT_RIB: a RIB (more: %s) with an unknown ID aborts and changes no value', (more) => {
+    const peer = inState('WAIT_RIB');
+    peer.send(tlv.rib({ 3: 0.5, 7: 0.5 }, more));
+    expect([peer.last('error'), peer.link.state, peer.router.table.size]).toMatchObject([
+      { kind: 1, id: 7 },
+      'WAIT_NB',
+      0,
+    ]);
+  });
+
+  test('WAIT_RIB: any other TLV goes to its own role, or is ignored', () => {
+    const peer = inState('WAIT_RIB');
+    expect(peer.send([tlv.response(), tlv.offer([entry(1)])])).toEqual(['response']);
+    expect(stateOf(peer)).toBe('WAIT_RIB');
+  });
+
+  test.each([
+    ['WAIT_RIB', () => [], /finish its RIB/],
+    ['OFFER', () => [], /answer our offer/],
+    ['SND_BUNDLE', () => tlv.response([], true), /finish its response/],
+  ])('%s: a time-out repeats nothing, and the third ends the link', (state, before, reason) => {
+    const peer = inState(state);
+    const transfer = peer.neighbor.transfers.next();
+    if (transfer) peer.neighbor.transfers.finish(transfer, 'sent', 0);
+    peer.send(before());
+    expect([peer.wait(14_999), stateOf(peer), peer.link.failure]).toEqual([[], state, undefined]);
+    peer.wait(1);
+    expect(peer.link.failure.message).toMatch(reason);
+  });
+
+  test('WAIT_MORE: no timer runs', () => {
+    const peer = inState('WAIT_MORE');
+    expect([peer.wait(600_000), peer.link.failure]).toEqual([[], undefined]);
+  });
+
+  test.each([
+    ['OFFER', true, 'OFFER', [2, 1]],
+    ['OFFER', false, 'SND_BUNDLE', [2, 1]],
+    ['SND_BUNDLE', true, 'SND_BUNDLE', [0, 2, 1]],
+    ['SND_BUNDLE', false, 'SND_BUNDLE', [0, 2, 1]],
+    ['WAIT_MORE', true, 'SND_BUNDLE', [0, 2, 1]],
+    ['WAIT_MORE', false, 'SND_BUNDLE', [0, 2, 1]],
+  ])('%s: a Response (more: %s) leads to %s and sends in its order, without duplicates', (state, more, next, order) => {
+    const peer = inState(state);
+    peer.send(tlv.response([peer.entries[2], peer.entries[1], peer.entries[2], entry(99)], more));
+    expect([stateOf(peer), queued(peer)]).toEqual([next, order.map((i) => peer.keys[i])]);
+  });
+
+  test.each(['OFFER', 'SND_BUNDLE', 'WAIT_MORE'])('%s: REQempty leads to WAIT_MORE', (state) => {
+    const peer = inState(state);
+    expect([peer.send(tlv.response()), stateOf(peer)]).toEqual([[], 'WAIT_MORE']);
+    expect(peer.neighbor.decisions.outcome(peer.router.bundles.get(peer.keys[2]))).toBe('declined');
+  });
+
+  test('WAIT_MORE: More Bundles are offered at once, if the strategy chooses them', () => {
+    const peer = inState('WAIT_MORE');
+    peer.store(bundle('nowhere'));
+    expect(peer.output()).toEqual([]);
+    const fresh = bundle('b');
+    peer.store(fresh);
+    expect([peer.output(), stateOf(peer)]).toEqual([['offer'], 'OFFER']);
+    expect(peer.last('offer').entries).toMatchObject([{ sequence: fresh.sequence }]);
+  });
+
+  test.each(['OFFER', 'SND_BUNDLE'])('%s: a RIB that crosses an offer is applied now and answered later', (state) => {
+    const peer = inState(state);
+    expect([peer.send([tlv.ribd(), tlv.rib({ 3: 0.8 })]), stateOf(peer)]).toEqual([[], state]);
+    expect(peer.p('c')).toBeCloseTo(0.36);
+    expect(peer.send(tlv.response())).toEqual(['offer']);
+  });
+
+  test('the L flag decides whether whole bundles are offered with their length', () => {
+    const lengths = [true, false].map((wantsLengths) => inState('OFFER', { wantsLengths }).entries[0].length);
+    expect(lengths).toEqual([100, undefined]);
+  });
+
+  test('a flood of RIBs ends the link', () => {
+    const peer = inState('OFFER');
+    for (let i = 0; i < 40; i++) peer.send(tlv.rib());
+    expect(peer.link.failure.message).toMatch(/more than 10 RIBs a second/);
+  });
+
+  test('a dictionary that a peer keeps filling ends the link', () => {
+    const peer = inState('OFFER');
+    for (let id = 5; id < 50_000 && !peer.link.failure; id += 2)
+      peer.send(tlv.ribd({ [id]: eid(`${id}`.padEnd(1000)) }));
+    expect(peer.link.failure.message).toMatch(/dictionary is full/);
+  });
+});

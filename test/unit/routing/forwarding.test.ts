@@ -1,0 +1,160 @@
+import { describe, expect, test } from 'vitest';
+import { STRATEGY_NAMES } from '../../../src/routing/strategies.js';
+import { bundle, eid, testRouter } from '../../support/test-router.js';
+
+/** Node a, which learns nothing by transitivity, knows d at 0.5 and holds a bundle for it. */
+function holder(strategy, options = {}) {
+  const a = testRouter('a', { strategy, ...options, parameters: { beta: 0, maxForwards: 2, ...options.parameters } });
+  a.router.table.encounter(eid('d'), 0);
+  const info = bundle('d', options.bundle);
+  a.store(info);
+  return { ...a, held: a.router.bundles.get(info.key) };
+}
+
+function offers(neighbor) {
+  const pieces = [];
+  for (let held = neighbor.offers.next(0); held; held = neighbor.offers.next(0))
+    pieces.push(...neighbor.transfers.offer(held));
+  return pieces;
+}
+
+/** The neighbour takes all that it is offered. */
+function serve(neighbor, outcome = 'sent', arrived = 0) {
+  const pieces = offers(neighbor);
+  for (const { held, range } of pieces)
+    neighbor.transfers.request({ ...held.info, fragment: range ?? held.info.fragment });
+  for (const _ of pieces) neighbor.transfers.finish(neighbor.transfers.next(), outcome, 0, arrived);
+  return pieces;
+}
+
+describe('strategies (3.6)', () => {
+  test.each([
+    ['grtr', [0.4, 0.5, 0.7, 0.6, 0.9], [0.7, 0.6, 0.9]],
+    ['gtmx', [0.4, 0.7, 0.6, 0.9], [0.7, 0.6]],
+    ['grtr+', [0.4, 0.7, 0.6, 0.8, 0.9], [0.7, 0.8, 0.9]],
+    ['gtmx+', [0.4, 0.7, 0.6, 0.8, 0.9], [0.7, 0.8]],
+    ['grtrsort', [0.4, 0.7], [0.7]],
+    ['grtrmax', [0.4, 0.7], [0.7]],
+    ['gthr', [0.2, 0.4, 0.7], [0.4, 0.7]],
+    ['epidemic', [0, 0.4], [0, 0.4]],
+  ])('%s, meeting peers with %j, forwards to %j', (strategy, peers, served) => {
+    const a = holder(strategy, { parameters: { forwardThreshold: 0.3 } });
+    expect(peers.filter((p, i) => serve(a.meet(`n${i}`, { d: p })).length > 0)).toEqual(served);
+    expect(a.held.forwards).toBe(served.length);
+  });
+
+  test.each([
+    ['grtr', 'bde'],
+    ['grtrsort', 'bed'],
+    ['grtrmax', 'bde'],
+  ])('%s offers in the order %s', (strategy, order) => {
+    const a = holder(strategy);
+    for (const name of 'eb') a.store(bundle(name));
+    const nodes = offers(a.meet('b', { d: 0.9, e: 0.6 })).map(({ held }) => held.node);
+    expect(nodes).toEqual([...order].map(eid));
+  });
+
+  test('grtrmax puts a later bundle with a higher value first', () => {
+    const a = holder('grtrmax');
+    a.store(bundle('e'));
+    expect(offers(a.meet('b', { d: 0.6, e: 0.9 })).map(({ held }) => held.node)).toEqual([eid('e'), eid('d')]);
+  });
+
+  test.each(STRATEGY_NAMES)('%s always offers to the destination', (strategy) => {
+    const a = holder(strategy, { parameters: { maxForwards: 0 } });
+    expect(serve(a.meet('d'))).toHaveLength(1);
+  });
+
+  test('NF_max holds across simultaneous contacts', () => {
+    const a = holder('gtmx');
+    const neighbors = ['b', 'c', 'e'].map((name) => a.meet(name, { d: 0.9 }));
+    expect(neighbors.map((neighbor) => offers(neighbor).length)).toEqual([1, 1, 0]);
+  });
+
+  test('the values compared and the rule are recorded, and do not pass to the next bundle in the slot', () => {
+    const a = holder('grtr');
+    const { decisions } = a.meet('b', { d: 0.25 });
+    const values = { own: expect.closeTo(0.5), peer: expect.closeTo(0.25) };
+    expect(decisions.get(a.held)).toEqual({ outcome: 'not-offered', rule: 'P(peer) <= P(own)', ...values });
+    a.router.holdings.remove(a.held);
+    const next = bundle('a');
+    a.router.holdings.admit(next, 0);
+    expect(decisions.outcome(a.router.bundles.get(next.key))).toBe('unconsidered');
+  });
+});
+
+describe('cut transfers', () => {
+  const large = { payloadLength: 1e6, size: 1e6 };
+
+  test('a large bundle is offered as pieces after a cut, and counts as one forward', () => {
+    const a = holder('epidemic', { bundle: large });
+    serve(a.meet('b'), 'cut', 300_000);
+    expect(a.held.forwards).toBe(0);
+    expect(serve(a.meet('c')).map(({ range }) => range)).toEqual([
+      { offset: 0, length: 300_000 },
+      { offset: 300_000, length: 700_000 },
+    ]);
+    expect([a.held.forwards, a.held.pending]).toEqual([1, 0]);
+  });
+
+  test.each([
+    [{ ...large, mayFragment: false }, 300_000],
+    [large, 1000],
+  ])('%j cut at %i stays whole', (options, arrived) => {
+    const a = holder('epidemic', { bundle: options });
+    serve(a.meet('b'), 'cut', arrived);
+    expect(serve(a.meet('c'))).toMatchObject([{ range: undefined }]);
+  });
+
+  test('a receiver asks only for the pieces that it lacks', () => {
+    const b = testRouter('b');
+    const whole = bundle('d', large);
+    const part = (offset, length) =>
+      bundle('d', { ...large, sequence: whole.sequence, fragment: { offset, length }, payloadLength: length });
+    b.store(part(0, 350_000));
+    const pieces = [part(0, 300_000), part(300_000, 700_000)];
+    expect(b.meet('a').requests.select(pieces, 0)).toEqual([pieces[1]]);
+  });
+
+  test('a bundle that is dropped while queued or while being sent is counted once', () => {
+    const a = holder('epidemic');
+    a.store(bundle('d'));
+    const neighbor = a.meet('b');
+    for (const { held } of offers(neighbor)) neighbor.transfers.request(held.info);
+    const sending = neighbor.transfers.next();
+    a.router.handleTimeout(1e9);
+    neighbor.transfers.finish(sending, 'sent', 1e9);
+    expect([neighbor.transfers.next(), neighbor.transfers.busy, a.dropped.length, a.router.bundles.bytes]).toEqual([
+      undefined,
+      false,
+      2,
+      0,
+    ]);
+  });
+});
+
+describe('gateways and plain neighbours (2.3)', () => {
+  test('a plain neighbour is an encounter, gets only its own bundles, and each counts as delivered', () => {
+    const a = holder('epidemic');
+    a.store(bundle('e'));
+    expect(serve(a.meet('e', {}, 0, { plain: true })).map(({ held }) => held.node)).toEqual([eid('e')]);
+    expect([a.p('e'), a.router.acks.size, a.router.bundles.count]).toEqual([0.5, 1, 1]);
+  });
+
+  test('the next hop takes what an imported route matches, except for nodes known in the zone', () => {
+    const a = holder('grtr');
+    a.router.routes.imported.set(eid('*'), { pattern: eid('*'), via: eid('hop'), p: 1 });
+    const outside = bundle('earth');
+    a.store(outside);
+    serve(a.meet('hop', {}, 0, { plain: true }));
+    expect(a.dropped).toEqual([[outside.key, 'acknowledged']]);
+  });
+
+  test('imported routes and the alias are advertised, and do not age', () => {
+    const a = testRouter('a', { aliases: ['ipn:1.0'] });
+    a.router.routes.imported.set(eid('e*'), { pattern: eid('e*'), via: eid('hop'), p: 0.8 });
+    const advertised = {};
+    a.meet('b').advertiser.advertise(false, 1e9, (destination, p) => Object.assign(advertised, { [destination]: p }));
+    expect(advertised).toEqual({ 'ipn:1.0': 1, 'dtn://e*/': 0.8 });
+  });
+});
