@@ -14,6 +14,8 @@ export class SocketTransport implements Transport, Channel {
   private listener: ChannelListener | undefined;
   private staged: Uint8Array[] = [];
   private stagedBytes = 0;
+  /** Counts as backlog even if the socket took it at once, so that a sender cannot keep the event loop to itself. */
+  private flushedThisTurn = 0;
   private scheduled = false;
   private closing = false;
 
@@ -27,7 +29,7 @@ export class SocketTransport implements Transport, Channel {
   }
 
   get backlog(): number {
-    return this.stagedBytes + this.socket.writableLength;
+    return this.stagedBytes + Math.max(this.flushedThisTurn, this.socket.writableLength);
   }
 
   attach(listener: ChannelListener): void {
@@ -39,7 +41,7 @@ export class SocketTransport implements Transport, Channel {
     this.staged.push(bytes);
     this.stagedBytes += bytes.length;
     if (this.stagedBytes >= FLUSH_AT) this.flush();
-    else this.schedule();
+    this.schedule();
   }
 
   pause(): void {
@@ -65,20 +67,21 @@ export class SocketTransport implements Transport, Channel {
     this.socket.destroy();
   }
 
-  /** Room is announced on the next turn too, so that a fast socket cannot keep the event loop to itself. */
   private schedule(): void {
     if (this.scheduled) return;
     this.scheduled = true;
     setImmediate(() => {
-      this.listener?.drained();
       this.scheduled = false;
       this.flush();
+      this.flushedThisTurn = 0;
+      this.listener?.drained();
     });
   }
 
   private flush(): void {
     const pieces = coalesce(this.staged);
     const last = pieces.pop();
+    this.flushedThisTurn += this.stagedBytes;
     this.staged = [];
     this.stagedBytes = 0;
     if (!last || !this.socket.writable) return;

@@ -95,6 +95,8 @@ export class QuicConnection implements Transport {
   destroy(fault = new ProphetError('UNAVAILABLE', 'the connection was closed'), code?: number): void {
     if (this.state === 'closed') return;
     try {
+      // The peer needs our part of the handshake to decrypt the close.
+      if (!this.isEstablished) this.sendPackets();
       this.native.close(code === undefined && this.isEstablished, code ?? 0, new Uint8Array(0));
       this.sendPackets();
     } catch {

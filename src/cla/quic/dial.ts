@@ -7,6 +7,7 @@ import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
 import { formatDuration, SECOND } from '../../common/units.js';
 import { CONNECTION_ID_BYTES, PATH, packetSizeFor, type QuicSettings } from './binding.js';
 import { QuicConnection } from './connection.js';
+import { logKeys } from './key-log.js';
 import { bindUdp, resolveHost, sendUdp } from './udp.js';
 
 /** quiche waits a second before it repeats its first packet, which leaves too few tries to tell loss from a block. */
@@ -30,7 +31,6 @@ export async function dialQuic(
   const remote = { host: plainHost(await resolveHost(address.host).catch(fail)), port: address.port };
   config.setMaxSendUdpPayloadSize(packetSizeFor(remote.host, options));
   const native = quiche.Connection.connect(null, randomBytes(CONNECTION_ID_BYTES), PATH.to, PATH.from, config);
-  if (options.keyLogFile) native.setKeylog(options.keyLogFile);
   const socket = await bindUdp(localAddressFor(remote.host), 0).catch(fail);
 
   let heard = false;
@@ -39,6 +39,7 @@ export async function dialQuic(
     if (!heard) latest = packet;
     send(packet);
   });
+  if (options.keyLogFile) logKeys(native, options.keyLogFile, connection.established);
   const send = (packet: Buffer) =>
     sendUdp(socket, packet, remote, heard ? undefined : (error) => connection.destroy(unreachable(error)));
   // The answer may come from another address of the peer. Only its keys tell a packet to be genuine.

@@ -4,6 +4,7 @@ import { messageOf, ProphetError } from '../../common/errors.js';
 /** A TLS alert travels as a QUIC error code, 0x100 above its own (RFC 9001 section 4.8). */
 const ALERT = 0x100;
 export const ACCESS_DENIED = ALERT + 49;
+export const CONNECTION_REFUSED = 0x02;
 const CERTIFICATE_REQUIRED = ALERT + 116;
 const NO_APPLICATION_PROTOCOL = ALERT + 120;
 /** From bad_certificate to access_denied. */
@@ -18,6 +19,7 @@ function describe({ isApp, errorCode }: ConnectionError, byPeer: boolean): Proph
     return new ProphetError('UNTRUSTED', byPeer ? 'the peer does not admit this node' : 'the certificate is unusable');
   }
   if (alert === NO_APPLICATION_PROTOCOL) return new ProphetError('MALFORMED', 'the peer uses another ALPN protocol');
+  if (alert === CONNECTION_REFUSED) return new ProphetError('UNAVAILABLE', 'the peer has too many connections');
   const code = errorCode ? ` with QUIC error 0x${errorCode.toString(16)}` : '';
   return new ProphetError(
     'UNAVAILABLE',

@@ -9,6 +9,8 @@ import { messageOf, ProphetError } from '../../common/errors.js';
 import type { ListenOptions } from '../../common/tcp.js';
 import { CONNECTION_ID_BYTES, PATH, packetSizeFor, type QuicSettings } from './binding.js';
 import { QuicConnection } from './connection.js';
+import { CONNECTION_REFUSED } from './faults.js';
+import { logKeys } from './key-log.js';
 import { RetryTokens } from './retry.js';
 import { bindUdp, resolveHost, sendUdp } from './udp.js';
 
@@ -18,8 +20,6 @@ const RETRY_ABOVE = 16;
 const MAX_WAITING = 64;
 /** Smaller datagrams get no answer, so that none is larger than its question (RFC 9000 section 14.1). */
 const MIN_INITIAL = 1200;
-/** QUIC's CONNECTION_REFUSED. */
-const REFUSED = 0x02;
 const LONG_HEADER = 0x80;
 const PACKET_TYPE = 0x30;
 
@@ -117,9 +117,10 @@ export class QuicListener {
     const id = original ? destination : randomBytes(CONNECTION_ID_BYTES);
     config.setMaxSendUdpPayloadSize(packetSizeFor(from.host, this.options));
     const native = this.quiche.Connection.accept(id, original, PATH.to, PATH.from, config);
-    if (this.options.keyLogFile) native.setKeylog(this.options.keyLogFile);
     const connection = new QuicConnection(native, false, remote, (out) => sendUdp(this.socket, out, from));
-    const turnAway = () => connection.destroy(new ProphetError('LIMIT', 'there are too many connections'), REFUSED);
+    if (this.options.keyLogFile) logKeys(native, this.options.keyLogFile, connection.established);
+    const turnAway = () =>
+      connection.destroy(new ProphetError('LIMIT', 'there are too many connections'), CONNECTION_REFUSED);
     const place = this.admission.enter(remote.host, turnAway);
     const keys = [id, destination].map((key) => key.toString('latin1'));
     connection.receive(packet);

@@ -1,16 +1,16 @@
-import { appendFileSync } from 'node:fs';
 import type { Quiche } from '@matrixai/quic/native/quiche.js';
 import type { Config } from '@matrixai/quic/native/types.js';
 import type { NodeId } from '../../bundle/eid.js';
 import { type Address, formatAddress } from '../../common/address.js';
 import { systemClock } from '../../common/clock.js';
-import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
+import { codeOf, ProphetError } from '../../common/errors.js';
 import { formatDuration, SECOND } from '../../common/units.js';
 import type { PeerIdentity, Trust } from '../../trust/types.js';
 import { createConfig, loadQuiche } from '../quic/binding.js';
 import type { QuicConnection } from '../quic/connection.js';
 import { dialQuic, type QuicDialOptions } from '../quic/dial.js';
 import { ACCESS_DENIED } from '../quic/faults.js';
+import { createKeyLog } from '../quic/key-log.js';
 import { QuicListener } from '../quic/listener.js';
 import { handshakeTimeoutOf, type SessionOptions } from '../session/negotiation.js';
 import { type Opening, SessionRegistry, started } from '../session/registry.js';
@@ -94,7 +94,6 @@ export class QuicclLayer implements ConvergenceLayer {
           if (!next || format.heard === dialect || signal.aborted || codeOf(error) === 'UNTRUSTED') throw error;
           connection.destroy();
           const session = await speak(next);
-          // An answer may only have been slow, so the next guess changes and nothing is pinned.
           this.remember(key, next);
           return session;
         }
@@ -149,14 +148,5 @@ export class QuicclLayer implements ConvergenceLayer {
     if (this.thesisPeers.size >= MAX_REMEMBERED) this.thesisPeers.clear();
     if (dialect === 'thesis') this.thesisPeers.add(key);
     else this.thesisPeers.delete(key);
-  }
-}
-
-/** Makes the file private before quiche puts secrets in it, and finds a wrong path before any peer does. */
-function createKeyLog(path: string): void {
-  try {
-    appendFileSync(path, '', { mode: 0o600 });
-  } catch (cause) {
-    throw new ProphetError('UNAVAILABLE', `cannot write the TLS key log: ${messageOf(cause)}`, { cause });
   }
 }
