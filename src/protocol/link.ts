@@ -148,8 +148,11 @@ export class Link {
   private receive(tlv: Tlv, message: Message, now: number): void {
     const { hello, roles } = this;
     if (tlv.type === 'hello') {
-      this.sendHello(hello.receive(tlv, message), message);
-      if (!roles && hello.state === 'ESTAB') this.enterInfoExch(hello.peer as NodeId, now);
+      const reply = hello.receive(tlv, message);
+      // A peer that is turned away gets no ACK, so it never takes this link for one that works.
+      const neighbor = !roles && hello.state === 'ESTAB' ? this.options.established(hello.peer as NodeId) : undefined;
+      this.sendHello(reply, message);
+      if (neighbor) this.enterInfoExch(neighbor, now);
     } else if (!roles) {
       this.sendHello(hello.otherTlv());
     } else if (message.sender !== hello.peerInstance || message.receiver !== hello.instance) {
@@ -164,13 +167,12 @@ export class Link {
     }
   }
 
-  private enterInfoExch(peer: NodeId, now: number): void {
+  private enterInfoExch(neighbor: Neighbor, now: number): void {
     const { router, settings, random, budget, ports, receiving } = this.options;
-    const neighbor = this.options.established(peer);
     const exchange: Exchange = {
       router,
       neighbor,
-      dictionary: new Dictionary(router.options.nodeIds[0], peer, this.hello.isSynNode, budget),
+      dictionary: new Dictionary(router.options.nodeIds[0], neighbor.nodeId, this.hello.isSynNode, budget),
       timers: this.timers,
       settings,
       random,

@@ -94,8 +94,7 @@ export class Holdings {
     while (this.quota.exceeded) {
       const victim = this.quota.victim(this.context(now), spared);
       if (!victim) return;
-      if (this.router.options.quota.queue.some((name) => name === ('utility' as string)))
-        this.evicted.set(victim.info.key, true);
+      if (this.router.options.quota.queue.includes('utility')) this.evicted.set(victim.info.key, true);
       this.drop(victim, 'evicted');
     }
   }

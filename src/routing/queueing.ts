@@ -19,6 +19,8 @@ export const POLICIES = {
   shli: (held) => expiryOf(held.info),
   // Bundles forwarded fewer than MF times rank behind all others, since P is at most 1.
   lepr: (held, { p, parameters }) => p(held) + (held.forwards < parameters.minForwards ? 2 : 0),
+  utility: (held, { p, now }) =>
+    ((p(held) + 0.05) / (1 + held.info.hops + held.forwards)) * (1 - (now - held.info.bornAt) / held.info.lifetime / 2),
 } satisfies Record<string, Policy>;
 
 export type QueueName = keyof typeof POLICIES;

@@ -36,12 +36,15 @@ const ABOVE_THRESHOLD: Verdict = { offer: true, rule: 'P(peer) > FORW_thres' };
 const FORWARDS_SPENT: Verdict = { offer: false, rule: 'NF >= NF_max' };
 const NOT_BEST: Verdict = { offer: false, rule: 'P(peer) <= P_max' };
 const ALWAYS: Verdict = { offer: true, rule: 'every bundle is offered' };
+const NEVER: Verdict = { offer: false, rule: 'only the destination is offered a bundle' };
+const HEAD_START: Verdict = { offer: true, rule: 'head start' };
 
 type Rule = Strategy['decide'];
 
 const grtr: Rule = ({ own, peer }) => (peer > own ? HIGHER : NOT_HIGHER);
 const gthr: Rule = (c, p) => (c.peer <= c.own && c.peer > p.forwardThreshold ? ABOVE_THRESHOLD : grtr(c, p));
 const grtrPlus: Rule = (c, p) => (c.peer > c.own && c.peer <= c.bestP ? NOT_BEST : grtr(c, p));
+const adaptive: Rule = (c, p) => (c.peer <= c.own && c.forwards < 2 && c.hops < 3 ? HEAD_START : grtr(c, p));
 
 function limited(rule: Rule): Rule {
   return (candidate, parameters) => {
@@ -58,6 +61,8 @@ export const STRATEGIES = {
   'gtmx+': { name: 'gtmx+', decide: limited(grtrPlus) },
   grtrsort: { name: 'grtrsort', decide: grtr, priority: ({ own, peer }) => peer - own },
   grtrmax: { name: 'grtrmax', decide: grtr, priority: ({ peer }) => peer },
+  direct: { name: 'direct', decide: () => NEVER },
+  adaptive: { name: 'adaptive', decide: adaptive, priority: ({ peer }) => peer },
   epidemic: { name: 'epidemic', decide: () => ALWAYS },
 } satisfies Record<string, Strategy>;
 

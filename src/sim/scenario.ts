@@ -1,0 +1,33 @@
+/** Nodes are indexes into `Scenario.nodes`, with `a` below `b`. Times are milliseconds from the start. */
+export interface Contact {
+  a: number;
+  b: number;
+  start: number;
+  end: number;
+}
+
+export interface Message {
+  at: number;
+  from: number;
+  to: number;
+  size: number;
+}
+
+export interface Trace {
+  name: string;
+  /** How the contacts were read or made. */
+  origin: string;
+  credit?: string | undefined;
+  nodes: string[];
+  /** In order of their start. Those of one pair never touch. */
+  contacts: Contact[];
+  /** In order of time. */
+  messages: Message[];
+  duration: number;
+}
+
+export interface Scenario extends Trace {
+  bufferBytes: number;
+  linkBytesPerSecond: number;
+  lifetime: number;
+}

@@ -1,0 +1,46 @@
+import { parse } from 'csv-parse/sync';
+import type { Row } from './raw.js';
+
+const SAMPLE_LINES = 200;
+
+/** The separator that most lines use at least twice. Failing that, it is white space. */
+function separatorOf(lines: string[]): string | undefined {
+  const sample = lines.filter((line) => /\w/.test(line)).slice(0, SAMPLE_LINES);
+  const share = (separator: string): number =>
+    sample.filter((line) => line.split(separator).length > 2).length / sample.length;
+  const decimalCommas = sample.every(
+    (line) =>
+      !line.includes(',') || (/^[^,]*\d\s+\S|^\d+,\d+\s+\S/.test(line) && !/,\D/.test(line) && !line.includes(':')),
+  );
+  return ['\t', ';', '|', ...(decimalCommas ? [] : [','])].find((separator) => share(separator) >= 0.5);
+}
+
+function split(line: string, separator: string | undefined): string[] {
+  const delimiter = separator ?? ' ';
+  const text = separator ? line : line.trim().replace(/\s+/g, ' ');
+  if (!text.includes('"')) return text.split(delimiter);
+  try {
+    return parse(text, { delimiter, relax_quotes: true, trim: delimiter.trim() !== '' })[0] ?? [];
+  } catch {
+    // A title may hold a lone quote. In a data row it shows up as a field that is not a number.
+    return text.split(delimiter);
+  }
+}
+
+/** Splits a text into rows. Blank lines and comments are left out; a commented-out header comes back as `hints`. */
+export function readRows(text: string): { rows: Row[]; hints: Row[] } {
+  const lines = text.toLowerCase().replaceAll('\ufeff', '').split('\n');
+  const isComment = (line: string): boolean => /^\s*"?(#|%|\/\/)/.test(line);
+  const separator = separatorOf(lines.filter((line) => !isComment(line)));
+  const rows: Row[] = [];
+  const hints: Row[] = [];
+  for (const [index, line] of lines.entries()) {
+    const comment = isComment(line);
+    if (comment && rows.length > 0) continue;
+    const bare = comment ? line.replace(/^[\s#%/]+/, '') : line.replace(/\s#.*/, '');
+    const fields = split(bare, separator).map((field) => field.trim());
+    while (fields.at(-1) === '') fields.pop();
+    if (fields.length > 0) (comment ? hints : rows).push({ line: index + 1, fields });
+  }
+  return { rows, hints };
+}
