@@ -74,16 +74,19 @@ export abstract class BaseAgent implements BundleAgent {
   }
 
   /** For `start`. */
-  protected open(host: BundleAgentHost, shelf: Shelf): IntakeContext {
-    const holdings = new Holdings(host, this.store, shelf);
-    this.reassembler = new Reassembler(holdings);
-    holdings.watchers.push(this.reassembler);
+  protected open(
+    host: BundleAgentHost,
+    makeShelf: (holdings: Holdings, background: IntakeContext['background']) => Shelf,
+  ): IntakeContext {
     const background = (work: Promise<unknown>): void => {
       const tracked = work
         .catch((error) => host.log.warn('the bundle agent failed at a task', { error: messageOf(error) }))
         .finally(() => this.work.delete(tracked));
       this.work.add(tracked);
     };
+    const holdings = new Holdings(host, this.store, (self) => makeShelf(self, background));
+    this.reassembler = new Reassembler(holdings);
+    holdings.watchers.push(this.reassembler);
     return { holdings, reporter: undefined, large: new Set(), background };
   }
 

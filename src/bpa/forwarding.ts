@@ -41,6 +41,13 @@ function nextHop(head: BundleHead, info: BundleInfo, host: BundleAgentHost): Bun
   return { ...head, extensions };
 }
 
+/** The bytes of `head` with its payload, which starts at `offset` in the stored one. */
+export function outgoingBundle(head: BundleHead, content: Content, offset: number): PreparedBundle {
+  const payload = content.payload({ offset, length: head.payload.length });
+  const data = payload instanceof Uint8Array ? joinBundle(head, payload) : streamBundle(head, payload);
+  return { length: bundleLength(head), data, payloadStart: headLength(head) };
+}
+
 /** A held bundle, or the fragment of it that carries `range`, ready to be sent. */
 export function prepareBundle(
   content: Content,
@@ -50,8 +57,5 @@ export function prepareBundle(
 ): PreparedBundle | undefined {
   const head = nextHop(range ? fragmentHead(content.head, range) : content.head, info, host);
   if (!head) return undefined;
-  const offset = range ? range.offset - (info.fragment?.offset ?? 0) : 0;
-  const payload = content.payload({ offset, length: head.payload.length });
-  const data = payload instanceof Uint8Array ? joinBundle(head, payload) : streamBundle(head, payload);
-  return { length: bundleLength(head), data, payloadStart: headLength(head) };
+  return outgoingBundle(head, content, range ? range.offset - (info.fragment?.offset ?? 0) : 0);
 }

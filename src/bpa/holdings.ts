@@ -37,6 +37,7 @@ export const STOPPING: Refusal = { reason: 'session-terminating', detail: 'the n
 
 /** The bundles that an agent holds: one copy of each, with the host told of every change. */
 export class Holdings {
+  readonly shelf: Shelf;
   readonly watchers: Watcher[] = [];
   stopped = false;
   private readonly held = new Map<string, Summary>();
@@ -45,8 +46,14 @@ export class Holdings {
   constructor(
     readonly host: BundleAgentHost,
     readonly store: NodeStore,
-    private readonly shelf: Shelf,
-  ) {}
+    makeShelf: (holdings: Holdings) => Shelf,
+  ) {
+    this.shelf = makeShelf(this);
+  }
+
+  get count(): number {
+    return this.held.size;
+  }
 
   /** Takes in what an earlier run left, and returns it for the host. */
   restore(bundles: readonly Summary[]): BundleInfo[] {

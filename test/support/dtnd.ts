@@ -4,6 +4,7 @@ import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { onTestFinished } from 'vitest';
+import { splitBundle } from '../../src/bundle/decode.js';
 import { eventually } from '../../src/contracts/case.js';
 import { tempDir } from './files.js';
 import type { Namespace } from './netns.js';
@@ -70,11 +71,10 @@ export class Dtnd {
   }
 
   /** The payload that is waiting at a service, if any. */
-  receive(service = 'inbox') {
-    return this.tool('dtnrecv', ['-e', service]).catch((error) => {
-      if (error.code !== 23) throw error;
-      return undefined;
-    });
+  async receive(service = 'inbox') {
+    // Raw, since dtnrecv prints nothing and succeeds both for an empty payload and for none.
+    const bundle = await this.tool('dtnrecv', ['-e', service, '--raw']);
+    return bundle.length > 0 ? Buffer.from(splitBundle(bundle).payload) : undefined;
   }
 
   /** The ids of the bundles in its store. */

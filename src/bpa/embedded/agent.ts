@@ -54,7 +54,7 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
   }
 
   async start(host: BundleAgentHost): Promise<BundleInfo[]> {
-    const context = this.open(host, shelfOf(this.store));
+    const context = this.open(host, () => shelfOf(this.store));
     const { holdings } = context;
     const bundles = await this.store.bundles.load();
     this.origin = await Origin.load(holdings, this.hopLimit);

@@ -1,0 +1,164 @@
+import { DTN_EPOCH } from '../../bundle/info.js';
+import type { OutgoingBundle } from '../../cla/types.js';
+import { codeOf, messageOf } from '../../common/errors.js';
+import { MINUTE } from '../../common/units.js';
+import type { Content } from '../../store/bundles.js';
+import { type Summary, type SummaryRecord, toRecord } from '../../store/summary.js';
+import type { Records } from '../../store/types.js';
+import type { Holdings } from '../holdings.js';
+import { examine, isLocal, summarize } from '../reception.js';
+import { type DtndClient, isNameable, MAX_PUSH_BYTES } from './client.js';
+import { pushIntact, readBundle } from './download.js';
+import { ledgerOf, loadLedger, type RemoteBundle } from './ledger.js';
+
+/** How much sooner than we would dtnd may expire a bundle. */
+const EXPIRY_SLACK = MINUTE;
+
+/** Keeps our list of the bundles in dtnd's store in step with that store. */
+export class Mirror {
+  private readonly held = new Map<string, RemoteBundle>();
+  /** Being pushed or adopted. */
+  private readonly busy = new Set<string>();
+  /** To be deleted in dtnd. */
+  private readonly doomed = new Set<string>();
+  /** In dtnd but not taken up, with the room that each needs. One that can never be taken up needs infinite room. */
+  private readonly passedOver = new Map<string, number>();
+  private readonly ledger: Records<SummaryRecord | null>;
+
+  constructor(
+    private readonly client: DtndClient,
+    private readonly holdings: Holdings,
+  ) {
+    this.ledger = ledgerOf(holdings.store);
+  }
+
+  async load(): Promise<RemoteBundle[]> {
+    const { held, doomed } = await loadLedger(this.holdings.store);
+    for (const bundle of held) this.held.set(bundle.id, bundle);
+    for (const id of doomed) this.doomed.add(id);
+    return held;
+  }
+
+  /** Whether dtnd can be trusted with a bundle that is passing through. */
+  suits({ info }: Summary): boolean {
+    const { clock } = this.holdings.host;
+    // dtnd goes by creation time and its wall clock alone, and its ids do not tell fragments of one offset apart.
+    const leftInDtnd = info.creationTime + info.lifetime - ((clock.wall() ?? Number.NaN) - DTN_EPOCH);
+    const expiresInTime = leftInDtnd > Math.max(0, info.bornAt + info.lifetime - clock.now() - EXPIRY_SLACK);
+    return (
+      expiresInTime && !info.fragment && info.size <= MAX_PUSH_BYTES && isNameable(info.key) && !this.knows(info.key)
+    );
+  }
+
+  /** Undefined if dtnd will not hold the bundle as it is. */
+  async put(summary: Summary, bundle: OutgoingBundle): Promise<RemoteBundle | undefined> {
+    const id = summary.info.key;
+    if (this.knows(id)) return undefined;
+    this.busy.add(id);
+    try {
+      return (await pushIntact(this.client, id, bundle)) ? this.note(summary, id) : undefined;
+    } finally {
+      this.busy.delete(id);
+    }
+  }
+
+  async read(bundle: RemoteBundle, damaged: (problem: string) => void): Promise<Content | undefined> {
+    try {
+      const content = await readBundle(this.client, bundle.id, bundle.info.size);
+      if (!content) this.vanished(bundle);
+      return content;
+    } catch (error) {
+      if (codeOf(error) !== 'MALFORMED') throw error;
+      damaged(messageOf(error));
+      return undefined;
+    }
+  }
+
+  /** Never rejects: a deletion that fails is on record, and is made at the next reconciliation. */
+  async remove({ id }: RemoteBundle): Promise<void> {
+    if (this.held.delete(id)) await this.doom(id).catch(() => {});
+  }
+
+  async doom(id: string): Promise<void> {
+    this.doomed.add(id);
+    this.ledger.put(id, null);
+    await this.client.delete(id);
+    this.doomed.delete(id);
+    this.ledger.delete(id);
+  }
+
+  /** Resolves to dtnd's list. The bundles for which `isHandedOver` holds are not the mirror's concern. */
+  async reconcile(isHandedOver: (id: string) => boolean): Promise<Set<string>> {
+    for (const id of [...this.doomed]) await this.doom(id);
+    // A bundle that is pushed while the list is on its way may not be in it.
+    const before = [...this.held.values()];
+    const listed = new Set(await this.client.ids());
+    for (const bundle of before) if (!listed.has(bundle.id)) this.vanished(bundle);
+    for (const id of this.passedOver.keys()) if (!listed.has(id)) this.passedOver.delete(id);
+    for (const id of listed) if (!isHandedOver(id)) await this.adopt(id);
+    return listed;
+  }
+
+  /** Takes up a bundle that an application or one of dtnd's own convergence layers put in its store. */
+  async adopt(id: string): Promise<void> {
+    const needs = this.passedOver.get(id);
+    if (this.knows(id) || this.holdings.stopped) return;
+    if (needs !== undefined && (needs === Number.POSITIVE_INFINITY || !this.holdings.host.hasRoom(needs))) return;
+    this.busy.add(id);
+    try {
+      if (isNameable(id)) await this.takeUp(id);
+      else this.passOver(id, 'dtnd cannot be asked for a bundle with such an id');
+    } catch (error) {
+      if (codeOf(error) !== 'MALFORMED' && codeOf(error) !== 'LIMIT') throw error;
+      this.passOver(id, messageOf(error));
+    } finally {
+      this.busy.delete(id);
+    }
+  }
+
+  private async takeUp(id: string): Promise<void> {
+    const { host, store } = this.holdings;
+    const content = await readBundle(this.client, id);
+    // A deletion that crosses dtnd's own work on a bundle leaves the id listed with nothing behind it.
+    if (!content) return this.doom(id);
+    const { arrival, deletion } = examine(content.head, undefined, host);
+    const summary = summarize(arrival, host);
+    const { info } = summary;
+    const local = isLocal(host, info.destination);
+    if (local && !(summary.delivered && (await this.client.endpoints()).includes(info.destination))) {
+      return this.passOver(id, 'it is for this node, and dtnd has not delivered it whole');
+    }
+    if (deletion && !local) return this.doom(id);
+    const refusal = await this.holdings.add(summary, async () => {
+      if (local) store.delivered.add(info);
+      return this.note(summary, id);
+    });
+    if (!refusal) this.passedOver.delete(id);
+    else if (refusal.reason === 'no-resources') this.passOver(id, refusal.detail, info.size);
+    else if (refusal.reason === 'completed' && !local) await this.doom(id);
+    else this.passedOver.set(id, Number.POSITIVE_INFINITY);
+  }
+
+  private passOver(id: string, reason: string, needs = Number.POSITIVE_INFINITY): void {
+    if (!this.passedOver.has(id)) this.holdings.host.log.warn('a bundle in dtnd is not being routed', { id, reason });
+    this.passedOver.set(id, needs);
+  }
+
+  private knows(id: string): boolean {
+    return this.held.has(id) || this.busy.has(id) || this.doomed.has(id);
+  }
+
+  private note(summary: Summary, id: string): RemoteBundle {
+    const bundle = { info: summary.info, totalLength: summary.totalLength, delivered: summary.delivered, id };
+    this.held.set(id, bundle);
+    this.ledger.put(id, toRecord(summary));
+    return bundle;
+  }
+
+  private vanished(bundle: RemoteBundle): void {
+    if (this.held.get(bundle.id) !== bundle) return;
+    this.held.delete(bundle.id);
+    this.ledger.delete(bundle.id);
+    this.holdings.remove(bundle, bundle.delivered ? 'collected' : 'vanished');
+  }
+}
