@@ -14,12 +14,12 @@ interface Operation extends EventEmitter {
 
 /** The part of the package that we use. It has no types of its own, and may be absent. */
 interface Library {
-  createAdvertisement(
+  Advertisement: new (
     type: string,
     port: number,
     options: { name: string; txtRecord: Buffer; networkInterface?: string },
-  ): Operation;
-  createBrowser(type: string, options: { resolverSequence: []; lookupInterfaceNames: false }): Operation;
+  ) => Operation;
+  Browser: new (type: string, options: { resolverSequence: []; lookupInterfaceNames: false }) => Operation;
 }
 
 export interface DaemonEvents {
@@ -40,7 +40,7 @@ export function requirePackage(): void {
   }
 }
 
-/** Asked before the package is loaded, since that prints a stack trace where there is no daemon. */
+/** The package reports a missing daemon only as an "unknown" error. */
 function daemonRuns(): Promise<boolean> {
   if (process.platform !== 'linux') return Promise.resolve(true);
   return new Promise((resolve) => {
@@ -63,7 +63,8 @@ export class Daemon {
     if (!(await daemonRuns())) throw new ProphetError('UNAVAILABLE', 'Avahi is not running');
     // Or Avahi's compatibility library advises against itself on standard error.
     process.env.AVAHI_COMPAT_NOWARN ??= '1';
-    return new Daemon(require('mdns') as Library);
+    // Not the package's main file, which probes the daemon in a way that prints warnings.
+    return new Daemon({ ...require('mdns/lib/advertisement.js'), ...require('mdns/lib/browser.js') });
   }
 
   /** Replaces what was registered before. Without `interfaces`, the daemon uses all of its own. */
@@ -82,13 +83,13 @@ export class Daemon {
       for (const { type, port, txt } of services) {
         const txtRecord = Buffer.concat(txt.map((text) => Buffer.from([text.length, ...Buffer.from(text)])));
         for (const where of interfaces?.map((networkInterface) => ({ networkInterface })) ?? [{}]) {
-          run(this.library.createAdvertisement(type, port, { name: label, txtRecord, ...where }));
+          run(new this.library.Advertisement(type, port, { name: label, txtRecord, ...where }));
         }
       }
       for (const type of SERVICE_TYPES) {
         const seen = (present: boolean) => (service: { name?: string }) =>
           events.seen(`${service.name}.${type}.local`.toLowerCase(), present);
-        run(this.library.createBrowser(type, { resolverSequence: [], lookupInterfaceNames: false }))
+        run(new this.library.Browser(type, { resolverSequence: [], lookupInterfaceNames: false }))
           .on('serviceUp', seen(true))
           .on('serviceDown', seen(false));
       }

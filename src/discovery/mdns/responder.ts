@@ -98,17 +98,15 @@ export class Responder {
         { name, type: 'TXT', ttl, flush, data: [...txt] },
       ];
     });
-    const ofHost = this.options
-      .links()
-      .map(
-        ({ family, address }): Answer => ({
-          name: target,
-          type: family === 4 ? 'A' : 'AAAA',
-          ttl,
-          flush,
-          data: address,
-        }),
-      );
+    const ofHost = this.options.links().map(
+      ({ family, address }): Answer => ({
+        name: target,
+        type: family === 4 ? 'A' : 'AAAA',
+        ttl,
+        flush,
+        data: address,
+      }),
+    );
     return [...ofServices, ...ofHost];
   }
 }

@@ -3,6 +3,7 @@ import { webcrypto } from 'node:crypto';
 import * as x509 from '@peculiar/x509';
 import { describe, expect, it } from 'vitest';
 import { parseCertificate } from '../../../src/trust/certificate.js';
+import { encodingsOf } from '../../../src/trust/fingerprint.js';
 import { validatePath } from '../../../src/trust/path.js';
 import { makeZone } from '../../support/zone.js';
 
@@ -92,7 +93,7 @@ describe('a certification path', () => {
       new x509.Extension('2.5.29.30', false, Uint8Array.of(0x30, 0)),
     ]);
     const leaf = await node(middle);
-    expect(() => check([leaf, middle], root)).toThrow();
+    expect(() => check([leaf, middle], root)).toThrow('not supported (2.5.29.30)');
   });
 
   it.each([
@@ -135,6 +136,13 @@ describe("a node's certificate", () => {
     const nameless = await make('CN=dtn://a/', root, [names('dtn://a/app')]);
     expect(() => check([nameless], root)).toThrow('holds no node id');
   });
+});
+
+it.each(['P-256', 'P-384', 'P-521'])('knows the second valid form of a signature on %s', async (namedCurve) => {
+  const ca = await authority('ca', undefined, undefined, { ...P256, namedCurve });
+  const [der, mirrored] = encodingsOf(...check([await node(ca)], ca));
+  expect(mirrored).not.toEqual(der);
+  expect(check([{ der: mirrored }], ca)).toHaveLength(2);
 });
 
 it('issues a CA that the other implementation reads and verifies', async () => {
