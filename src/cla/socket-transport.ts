@@ -20,6 +20,7 @@ export class SocketTransport implements Transport, Channel {
   private closing = false;
 
   constructor(private readonly socket: Duplex) {
+    socket.allowHalfOpen = true;
     this.closed = new Promise((resolve) => {
       const closed = () => resolve('the peer closed the connection');
       socket.on('error', (error) => resolve(`the connection failed: ${codeOf(error) ?? messageOf(error)}`));

@@ -11,6 +11,7 @@ export class StreamTable implements Streams {
   private readonly byId = new Map<number, QuicStream>();
   /** The streams with something to send, in the order of their turns. */
   private readonly writers = { signals: new Set<QuicStream>(), data: new Set<QuicStream>() };
+  private recent: QuicStream | undefined;
   private nextId: number;
   private take: ((channel: Channel) => void) | undefined;
 
@@ -37,13 +38,14 @@ export class StreamTable implements Streams {
   }
 
   read(): void {
+    if (!this.native.isReadable()) return;
+    // Listing the readable streams costs as much as several packets, and mostly it is the same one as last time.
+    if (this.recent && this.native.streamReadable(this.recent.id)) this.readFrom(this.recent);
+    if (!this.native.isReadable()) return;
+    const ids = [...this.native.readable()];
+    for (const id of ids) if (id !== 0) this.readFrom(this.byId.get(id) ?? this.adopt(id));
     // Stream 0 comes last, so that SESS_TERM does not overtake the data that arrived with it.
-    for (const id of this.native.readable()) {
-      const stream = id === 0 ? undefined : (this.byId.get(id) ?? this.adopt(id));
-      stream?.read();
-      if (stream?.finished) this.byId.delete(id);
-    }
-    if (this.native.streamReadable(0)) this.control.read();
+    if (ids.includes(0)) this.control.read();
   }
 
   flush(): void {
@@ -56,6 +58,12 @@ export class StreamTable implements Streams {
         if (stream.finished) this.byId.delete(stream.id);
       }
     }
+  }
+
+  private readFrom(stream: QuicStream | undefined): void {
+    this.recent = stream;
+    stream?.read();
+    if (stream?.finished) this.byId.delete(stream.id);
   }
 
   private adopt(id: number): QuicStream | undefined {

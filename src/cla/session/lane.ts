@@ -7,6 +7,8 @@ import { type Intake, Receiver } from './receiver.js';
 
 /** No segment is added above this backlog, so an answer or a keep-alive never waits behind much data. */
 const HIGH_WATER = 256 * KIB;
+/** Nothing waits behind the data on a stream of its own, so that can hold a whole burst of large packets. */
+const STREAM_HIGH_WATER = MIB;
 /** Only answers can pass the high-water mark. A peer that leaves 200,000 of them unread is not listening. */
 const MAX_BACKLOG = 4 * MIB;
 
@@ -60,7 +62,7 @@ export class Lane {
   }
 
   get hasRoom(): boolean {
-    return this.channel.backlog < HIGH_WATER;
+    return this.channel.backlog < (this.role === 'outgoing' ? STREAM_HIGH_WATER : HIGH_WATER);
   }
 
   get takesBundles(): boolean {
@@ -94,9 +96,8 @@ export class Lane {
       }
       if (this.channel.backlog > MAX_BACKLOG) throw new ProphetError('LIMIT', 'the peer does not read our answers');
       this.setPaused(this.mustWait());
-      // A stream that the peer has ended still takes our answers. A closed connection does not.
-      const unfinished = this.role === 'incoming' ? this.receiver.waiting : this.receiver.writing;
-      if (this.peerEnded && !this.parser.hasInput && !unfinished) this.owner.ended(this);
+      // A peer that has ended its side may still read our answers.
+      if (this.peerEnded && !this.parser.hasInput && !this.receiver.waiting) this.owner.ended(this);
     } catch (error) {
       this.owner.fail(error);
     }

@@ -1,21 +1,18 @@
 import type { NodeId } from '../../bundle/eid.js';
 import type { Address } from '../../common/address.js';
-import type { Timer } from '../../common/clock.js';
 import { messageOf, ProphetError } from '../../common/errors.js';
-import { MINUTE, SECOND } from '../../common/units.js';
 import type { Channel } from '../transport.js';
 import type { ClaSession, OutgoingBundle, Refusal, TransferResult } from '../types.js';
-import type { Message, SessionTerm, TermReason, UnknownMessage } from '../wire/messages.js';
+import type { Message, UnknownMessage } from '../wire/messages.js';
 import type { MessageParser } from '../wire/parser.js';
-import { type Handshake, termMessage, termText } from './handshake.js';
+import type { Handshake } from './handshake.js';
 import { Lane, type LaneOwner, type LaneRole } from './lane.js';
+import { Lifecycle } from './lifecycle.js';
 import { ownInit, type Terms } from './negotiation.js';
 import { Intake } from './receiver.js';
 import { Sender, type StreamPolicy } from './sender.js';
 import { Upkeep } from './upkeep.js';
 
-/** The time that transfers get to finish when it is the peer that ends the session. */
-const PEER_CLOSE_TIMEOUT = MINUTE;
 /** Each rejection is logged, and a sound session has none. */
 const MAX_REJECTIONS = 16;
 const TERMINATING: Refusal = { reason: 'session-terminating', detail: 'the session is ending' };
@@ -27,10 +24,7 @@ export interface SessionSetup extends Handshake {
   policy?: StreamPolicy | undefined;
 }
 
-/**
- * An established TCPCLv4 or QUICCL session. It goes from `open` through `draining` (our transfers finish before we
- * send SESS_TERM, since dtn7-rs drops them after it), `ending` (SESS_TERM is sent) and `complete` to `closed`.
- */
+/** An established TCPCLv4 or QUICCL session: it hands each message to the part that deals with it. */
 export class Session implements ClaSession {
   readonly cla: string;
   readonly peer: NodeId;
@@ -39,19 +33,15 @@ export class Session implements ClaSession {
   readonly active: boolean;
   readonly transferMru: number;
   readonly closed: Promise<string>;
-  private state: 'open' | 'draining' | 'ending' | 'complete' | 'closed' = 'open';
-  private reason: string | undefined;
-  private peerTerminated = false;
   private rejections = 0;
   private reviewDue = false;
-  private resolveClosed: (reason: string) => void = () => {};
-  private readonly deadlines: Timer[] = [];
   private readonly lanes = new Set<Lane>();
   private readonly segmentMru: number;
   private readonly owner: LaneOwner;
   private readonly control: Lane;
   private readonly sender: Sender;
   private readonly upkeep: Upkeep;
+  private readonly life: Lifecycle;
 
   constructor(
     private readonly setup: SessionSetup,
@@ -66,14 +56,24 @@ export class Session implements ClaSession {
     this.active = setup.active;
     this.transferMru = terms.transferMru;
     this.segmentMru = ownInit(host, setup.options).segmentMru;
-    this.closed = new Promise((resolve) => {
-      this.resolveClosed = resolve;
+    this.life = new Lifecycle(setup, {
+      send: (message) => this.control.send(message),
+      cut: (which) => this.sender.cut(which),
+      sending: () => this.sender.busy,
+      receiving: () => this.receiving,
+      completed: () => this.upkeep.stop(),
+      release: (reason, orderly) => {
+        this.log(orderly ? 'debug' : 'info', 'session ended', reason);
+        this.upkeep.stop();
+        for (const lane of this.lanes) lane.stop();
+      },
     });
+    this.closed = this.life.closed;
     this.upkeep = new Upkeep(host.clock, {
       held: () => this.held,
       sending: () => this.sender.busy,
       sendKeepalive: () => this.control.send({ type: 'KEEPALIVE' }),
-      expire: (reason) => this.abort(reason, 'idle timeout'),
+      expire: (reason) => this.life.abort(reason, 'idle timeout'),
     });
     this.owner = this.laneOwner();
     this.control = this.addLane(transport.control, transport.streams ? 'control' : 'all', parser);
@@ -88,7 +88,7 @@ export class Session implements ClaSession {
       unreadable: (reason, begun) => {
         this.log('warn', 'could not read a bundle', reason);
         // Neither protocol lets a sender withdraw a transfer, except by ending the session.
-        if (begun) this.drain(`a bundle could not be read: ${reason}`);
+        if (begun) this.life.drain(`a bundle could not be read: ${reason}`);
       },
       settled: () => this.scheduleReview(),
     });
@@ -110,11 +110,11 @@ export class Session implements ClaSession {
   start(): void {
     const { transport } = this.setup;
     void transport.closed.then((reason) => {
-      this.reason ??= this.control.midMessage ? `${reason} in the middle of a message` : reason;
-      if (transport.streams) this.finish(reason);
+      this.life.explain(this.control.midMessage ? `${reason} in the middle of a message` : reason);
+      if (transport.streams) this.life.finish();
       else this.control.inputEnded();
     });
-    if (this.state === 'closed') return;
+    if (this.life.state === 'closed') return;
     this.upkeep.start(this.terms.keepalive);
     transport.streams?.accept((channel) => void this.addLane(channel, 'incoming'));
     transport.control.resume();
@@ -122,21 +122,19 @@ export class Session implements ClaSession {
   }
 
   send(bundle: OutgoingBundle): Promise<TransferResult> {
-    if (this.state !== 'open') return Promise.resolve({ outcome: 'cut', acknowledged: 0 });
+    if (this.life.state !== 'open') return Promise.resolve({ outcome: 'cut', acknowledged: 0 });
     if (bundle.length > this.transferMru) return Promise.resolve({ outcome: 'refused', reason: 'no-resources' });
     if (!this.sender.busy) this.upkeep.lastAnswer = this.setup.host.clock.now();
     return this.sender.send(bundle);
   }
 
   async close(): Promise<void> {
-    this.drain('this node ended the session');
+    this.life.drain('this node ended the session');
     await this.closed;
   }
 
   destroy(reason: string): void {
-    if (this.state === 'closed') return;
-    this.reason = reason;
-    this.finish(reason);
+    this.life.abort(reason);
     this.setup.transport.destroy();
   }
 
@@ -146,8 +144,7 @@ export class Session implements ClaSession {
       format,
       intake: new Intake({
         transferMru: host.transferMru,
-        open: (length) =>
-          this.state === 'open' || this.state === 'draining' ? host.receive(this, length) : TERMINATING,
+        open: (length) => (this.life.beforeTerm ? host.receive(this, length) : TERMINATING),
         refused: ({ detail }) => this.log('debug', 'refused a bundle', detail),
         answered: () => this.scheduleReview(),
       }),
@@ -162,14 +159,14 @@ export class Session implements ClaSession {
       ended: (lane) => this.laneEnded(lane),
       fail: (error) => {
         const limit = error instanceof ProphetError && error.code === 'LIMIT';
-        this.abort(messageOf(error), limit ? 'resource exhaustion' : 'unknown');
+        this.life.abort(messageOf(error), limit ? 'resource exhaustion' : 'unknown');
       },
     };
   }
 
   private addLane(channel: Channel, role: LaneRole, parser?: MessageParser): Lane {
     const lane = new Lane(channel, role, this.owner, parser);
-    if (this.state === 'closed') lane.stop();
+    if (this.life.state === 'closed') lane.stop();
     this.lanes.add(lane);
     return lane;
   }
@@ -177,7 +174,7 @@ export class Session implements ClaSession {
   private handle(lane: Lane, message: Message | UnknownMessage): void {
     if (message.type === 'unknown') {
       lane.send({ type: 'MSG_REJECT', reason: 'unknown', rejected: message.code });
-      this.abort(`message type ${message.code} is unknown`);
+      this.life.abort(`message type ${message.code} is unknown`);
     } else if (message.type === 'MSG_REJECT') {
       this.countRejection(`the peer rejected message type ${message.rejected} as ${message.reason}`);
     } else if (!this.accept(lane, message)) {
@@ -202,7 +199,7 @@ export class Session implements ClaSession {
         this.upkeep.lastAnswer = this.upkeep.lastHeard;
         return this.sender.answer(lane, message);
       case 'SESS_TERM':
-        return lane === this.control && this.terminated(message);
+        return lane === this.control && this.life.terminated(message);
       default:
         return message.type === 'KEEPALIVE' && lane === this.control;
     }
@@ -210,47 +207,16 @@ export class Session implements ClaSession {
 
   private countRejection(reason: string): void {
     this.log('info', 'message rejected', reason);
-    if (++this.rejections >= MAX_REJECTIONS) this.abort(`${MAX_REJECTIONS} messages were rejected`, 'unknown');
-  }
-
-  private terminated(message: SessionTerm): boolean {
-    if (this.peerTerminated) return false;
-    this.peerTerminated = true;
-    this.reason ??= termText(this.setup.format, message.code);
-    this.sendTerm({ ...message, reply: true });
-    this.limitTime(PEER_CLOSE_TIMEOUT);
-    this.review();
-    return true;
+    if (++this.rejections >= MAX_REJECTIONS) this.life.abort(`${MAX_REJECTIONS} messages were rejected`, 'unknown');
   }
 
   private laneEnded(lane: Lane): void {
-    if (lane.role === 'all') this.finish(this.reason ?? 'the peer closed the connection');
+    if (lane.role === 'all') this.life.finish();
     else if (lane.role === 'incoming' && !lane.midMessage && !lane.receiver.busy) {
       lane.end();
       this.lanes.delete(lane);
-    } else if (lane.role === 'incoming' || !this.peerTerminated)
-      this.abort('the peer ended a stream in use', 'unknown');
-  }
-
-  private drain(reason: string): void {
-    if (this.state === 'closed') return;
-    this.reason ??= reason;
-    if (this.state === 'open') this.state = 'draining';
-    this.sender.cut('queued');
-    this.limitTime(this.setup.options.closeTimeout ?? 3 * SECOND);
-    this.review();
-  }
-
-  private limitTime(ms: number): void {
-    const expire = () => this.abort(`${this.reason}, which did not finish in time`, 'unknown');
-    this.deadlines.push(this.setup.host.clock.after(ms, expire));
-  }
-
-  private sendTerm(message: Message): void {
-    if (this.state !== 'open' && this.state !== 'draining') return;
-    this.state = 'ending';
-    this.sender.cut('unsent');
-    this.control.send(message);
+    } else if (lane.role === 'incoming' || !this.life.peerTerminated)
+      this.life.abort('the peer ended a stream in use', 'unknown');
   }
 
   /** Waits for a microtask, so that a group of answers costs one review and none runs inside a lane's loop. */
@@ -260,38 +226,8 @@ export class Session implements ClaSession {
     queueMicrotask(() => {
       this.reviewDue = false;
       for (const lane of this.lanes) lane.proceed();
-      this.review();
+      this.life.review();
     });
-  }
-
-  private review(): void {
-    if (this.state === 'open' || this.sender.busy) return;
-    this.sendTerm(termMessage(this.setup.format, 'unknown'));
-    if (this.state !== 'ending' || !this.peerTerminated || this.receiving) return;
-    this.state = 'complete';
-    this.upkeep.stop();
-    this.setup.transport.close();
-  }
-
-  /** Ends the session without waiting for transfers, but lets the peer read why. */
-  private abort(reason: string, term?: TermReason): void {
-    if (this.state === 'closed') return;
-    if (term) this.sendTerm(termMessage(this.setup.format, term));
-    if (this.state !== 'complete') this.reason = reason;
-    this.finish(reason);
-  }
-
-  private finish(fallback: string): void {
-    if (this.state === 'closed') return;
-    const reason = this.reason ?? fallback;
-    this.log(this.state === 'complete' ? 'debug' : 'info', 'session ended', reason);
-    this.state = 'closed';
-    this.upkeep.stop();
-    for (const timer of this.deadlines) timer.cancel();
-    for (const lane of this.lanes) lane.stop();
-    this.sender.cut('all');
-    this.setup.transport.close();
-    this.resolveClosed(reason);
   }
 
   private log(level: 'debug' | 'info' | 'warn', event: string, reason: string): void {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { MINUTE, SECOND } from '../../../src/common/units.js';
 import { eventually } from '../../../src/contracts/case.js';
@@ -75,6 +76,14 @@ test('a truncated segment is aborted and logged', async () => {
   peer.socket.end();
   await logged('in the middle of a message');
   expect(node.counts).toMatchObject({ opened: 1, aborted: 1 });
+});
+
+test('a peer that closes its side at once still gets its answers', async () => {
+  const { node, peer } = await listener();
+  node.onEnd = () => sleep(50);
+  peer.send(CONTACT, init(), segment(3, 0, 'aa'));
+  peer.socket.end();
+  expect(await peer.rest()).toBe(CONTACT + OUR_INIT + ack(3, 0, 1));
 });
 
 const BIG_ID = 2n ** 64n - 1n;
