@@ -1,35 +1,32 @@
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { eventually } from '../../src/contracts/case.js';
-import { background, output, startSource } from '../support/discovery.js';
+import { startSource } from '../support/discovery.js';
+import { Dtnd } from '../support/dtnd.js';
 import { tempDir } from '../support/files.js';
 import { connect, namespace } from '../support/netns.js';
 
 it.each([
-  ['its default beacon', ['-n', 'rust'], 'dtn://rust/'],
-  ['an ipn id, a period and a text service', ['-n', 'ipn:9.0', '-b', '-S', '63:hello'], 'ipn:9.0'],
-])('exchanges beacons with a dtnd that has %s', async (_, flags, nodeId) => {
+  ['its default beacon', 'rust', [], 'dtn://rust/'],
+  ['an ipn id, a period and a text service', '9', ['-b', '-S', '63:hello'], 'ipn:9.0'],
+])('exchanges beacons with a dtnd that has %s', async (_, name, flags, nodeId) => {
   const [left, right] = [namespace(), namespace()];
   connect(left, right, 1);
   // dtnd leaves the choice of an interface to the routing table.
   right.ip('route add 224.0.0.0/4 dev net1');
   const ours = await startSource(left, 'beacon', 'ours');
-  const dtnd = background(
-    right,
-    '.tools/dtn7/bin/dtnd',
-    ...flags,
-    '-W',
-    tempDir(),
-    '-C',
-    'tcp:port=4600',
-    '-C',
-    'mtcp',
-  );
+  const dtnd = new Dtnd(right, tempDir(), {
+    name,
+    endpoints: [],
+    args: [...flags, '-C', 'tcp:port=4600', '-C', 'mtcp'],
+  });
+  onTestFinished(() => dtnd.kill());
+  await dtnd.start();
   await eventually('dtnd is seen', () => ours.current.size > 0);
   expect([...ours.current.values()]).toMatchObject([
     { nodeId, host: '10.77.1.2', ports: { tcpcl: 4600, mtcp: 16162 } },
   ]);
 
-  const peers = () => output(right, '.tools/dtn7/bin/dtnquery', 'peers').catch(() => '');
+  const peers = async () => String(await dtnd.tool('dtnquery', ['peers']));
   await eventually('dtnd lists us', async () => (await peers()).includes('ours'));
   const listed = await peers();
   expect(JSON.parse(listed.slice(listed.indexOf('{'))).ours).toMatchObject({
@@ -41,6 +38,6 @@ it.each([
       ['quiccl', 4560],
     ],
   });
-  expect(dtnd.stderr).not.toContain('Deserialization');
+  expect(dtnd.output).not.toContain('Deserialization');
   expect(ours.warnings).toEqual([]);
 });
