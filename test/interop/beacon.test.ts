@@ -1,8 +1,7 @@
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it } from 'vitest';
 import { eventually } from '../../src/contracts/case.js';
 import { startSource } from '../support/discovery.js';
-import { Dtnd } from '../support/dtnd.js';
-import { tempDir } from '../support/files.js';
+import { startDtnd } from '../support/dtnd.js';
 import { connect, namespace } from '../support/netns.js';
 
 it.each([
@@ -14,13 +13,11 @@ it.each([
   // dtnd leaves the choice of an interface to the routing table.
   right.ip('route add 224.0.0.0/4 dev net1');
   const ours = await startSource(left, 'beacon', 'ours');
-  const dtnd = new Dtnd(right, tempDir(), {
+  const dtnd = await startDtnd(right, {
     name,
     endpoints: [],
     args: [...flags, '-C', 'tcp:port=4600', '-C', 'mtcp'],
   });
-  onTestFinished(() => dtnd.kill());
-  await dtnd.start();
   await eventually('dtnd is seen', () => ours.current.size > 0);
   expect([...ours.current.values()]).toMatchObject([
     { nodeId, host: '10.77.1.2', ports: { tcpcl: 4600, mtcp: 16162 } },
