@@ -8,15 +8,16 @@ import type { Content } from '../store/bundles.js';
 import { isLocal } from './reception.js';
 import type { BundleAgentHost, PreparedBundle } from './types.js';
 
-function rewritten(block: Block, content: Extension): Encoded<Block> {
-  return encodeBlock({ ...block, ...writeExtension(content), crcType: block.crcType || CRC_32C });
+function rewritten({ number, flags, crcType }: Omit<Block, 'type' | 'data'>, content: Extension): Encoded<Block> {
+  const { type, data } = writeExtension(content);
+  return encodeBlock({ type, number, flags, crcType: crcType || CRC_32C, data });
 }
 
 /** Appends a block under the lowest number that is free. */
 export function addExtension(blocks: Encoded<Block>[], content: Extension, flags: number): void {
   let number = 2;
   while (blocks.some((block) => block.number === number)) number++;
-  blocks.push(encodeBlock({ ...writeExtension(content), number, flags, crcType: CRC_32C }));
+  blocks.push(rewritten({ number, flags, crcType: CRC_32C }, content));
 }
 
 /** The head as it leaves this node (RFC 9171 section 5.4), or undefined if the bundle has made its last hop. */

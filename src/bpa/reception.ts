@@ -3,10 +3,10 @@ import { type NodeId, nodeOf } from '../bundle/eid.js';
 import { bundleLength } from '../bundle/encode.js';
 import { readExtension } from '../bundle/extensions.js';
 import { idOf, mayFragment } from '../bundle/fragment.js';
-import { type BundleInfo, bundleKey, DTN_EPOCH } from '../bundle/info.js';
+import { type BundleInfo, DTN_EPOCH } from '../bundle/info.js';
 import { REPORT_REASONS } from '../bundle/status-report.js';
 import type { Clock } from '../common/clock.js';
-import { type Summary, sharedName } from '../store/summary.js';
+import { keptKey, type Summary, sharedName } from '../store/summary.js';
 import type { BundleAgentHost } from './types.js';
 
 /** A bundle on its way into the store, with the facts about this copy that its blocks do not hold. */
@@ -68,7 +68,7 @@ export function summarize({ head, bornAt, hops, from }: Arrival, host: BundleAge
   const { primary } = head;
   const id = idOf(head);
   const info: BundleInfo = {
-    key: bundleKey(id),
+    key: keptKey(id),
     source: sharedName(id.source),
     creationTime: id.creationTime,
     sequence: id.sequence,

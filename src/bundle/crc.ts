@@ -4,22 +4,29 @@ import { crc32c } from '@node-rs/crc32';
 export type CrcType = 0 | 1 | 2;
 export const CRC_32C = 2;
 
-const X25_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
-  let crc = byte;
-  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0x8408 : crc >>> 1;
-  return crc;
-});
+/** Below this length, a call into native code costs more than it saves. */
+const NATIVE_FROM_BYTES = 160;
 
-function crc16(bytes: Uint8Array, previous: number): number {
-  let crc = previous ^ 0xffff;
-  for (let i = 0; i < bytes.length; i++) crc = (crc >>> 8) ^ (X25_TABLE[(crc ^ (bytes[i] as number)) & 0xff] as number);
-  return crc ^ 0xffff;
+function tableFor(polynomial: number): Int32Array {
+  return Int32Array.from({ length: 256 }, (_, byte) => {
+    let crc = byte;
+    for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ polynomial : crc >>> 1;
+    return crc;
+  });
 }
+
+const X25_TABLE = tableFor(0x8408);
+const CASTAGNOLI_TABLE = tableFor(0x82f63b78);
 
 /** The CRC of `bytes`, carrying on from the CRC of what came before them. */
 export function crcOf(type: CrcType, bytes: Uint8Array, previous = 0): number {
-  if (type === 0 || bytes.length === 0) return previous;
-  return type === CRC_32C ? crc32c(bytes, previous) : crc16(bytes, previous);
+  if (type === 0) return previous;
+  if (type === CRC_32C && bytes.length >= NATIVE_FROM_BYTES) return crc32c(bytes, previous);
+  const table = type === CRC_32C ? CASTAGNOLI_TABLE : X25_TABLE;
+  const ones = type === CRC_32C ? -1 : 0xffff;
+  let crc = previous ^ ones;
+  for (let i = 0; i < bytes.length; i++) crc = (crc >>> 8) ^ (table[(crc ^ (bytes[i] as number)) & 0xff] as number);
+  return (crc ^ ones) >>> 0;
 }
 
 /** The number of bytes in a CRC. */

@@ -2,9 +2,8 @@ import type { BundleHead } from '../bundle/blocks.js';
 import { decodeHead } from '../bundle/decode.js';
 import { encodeHead } from '../bundle/encode.js';
 import type { Range } from '../bundle/info.js';
-import type { Timer } from '../common/clock.js';
 import { ProphetError } from '../common/errors.js';
-import { MIB, SECOND } from '../common/units.js';
+import { Compactor } from './compactor.js';
 import type { Damage } from './damage.js';
 import type { Database } from './database.js';
 import type { DeliveredSet } from './delivered.js';
@@ -16,9 +15,6 @@ import { fromRecord, type Summary, type SummaryRecord, toRecord } from './summar
 const BODIES = 'body/';
 const INDEX = 'index/';
 const COUNT = 'state/bundles';
-/** Deleted bundles are squeezed out of the database once they make up this much, and half of what is left. */
-const MIN_GARBAGE_BYTES = MIB;
-const COMPACT_DELAY = 5 * SECOND;
 
 /** The summary is here again so that a damaged index can be rebuilt. Checksums stand for a payload in a file. */
 type BodyRecord = [summary: SummaryRecord, head: Uint8Array, payload: Uint8Array | number[]];
@@ -51,12 +47,11 @@ const bytesInDatabase = (bundle: Summary): number =>
 export class BundleStore {
   private nextSerial = 0;
   private count = 0;
-  private liveBytes = 0;
-  private garbageBytes = 0;
-  private compaction: Timer | undefined;
-  private closed = false;
+  private readonly compactor: Compactor;
 
-  constructor(private readonly parts: BundleStoreParts) {}
+  constructor(private readonly parts: BundleStoreParts) {
+    this.compactor = new Compactor(parts.database, parts.clock, [BODIES, INDEX]);
+  }
 
   /** The bundles held, oldest first. Mends what a crash or damage has left. */
   async load(): Promise<StoredBundle[]> {
@@ -83,10 +78,9 @@ export class BundleStore {
       else files.remove(serial);
     }
     this.count = found.size;
-    this.liveBytes = 0;
+    await this.compactor.load([...found.values()].reduce((sum, bundle) => sum + bytesInDatabase(bundle), 0));
     for (const [serial, bundle] of found) {
       this.nextSerial = Math.max(this.nextSerial, serial + 1);
-      this.liveBytes += bytesInDatabase(bundle);
       if (damaged) clock.advanceTo(bundle.info.receivedAt);
       if (bodies && !bodies.has(serial)) this.lose(bundle, 'its record is damaged');
       else if (inFile(bundle) && !present.has(serial)) this.lose(bundle, 'its file is missing');
@@ -104,7 +98,7 @@ export class BundleStore {
   /** Resolves once the bundle is synced, together with its delivered mark. If it rejects, nothing of it is left. */
   async put(summary: Summary, head: BundleHead, payload: Uint8Array | Spool): Promise<StoredBundle> {
     const { database, delivered } = this.parts;
-    const spool = payload instanceof Spool || inFile(summary) ? this.spoolFor(payload) : undefined;
+    const spool = payload instanceof Spool ? payload : inFile(summary) ? this.spool() : undefined;
     const { info, totalLength } = summary;
     const bundle = { info, totalLength, delivered: summary.delivered, serial: spool?.serial ?? this.nextSerial++ };
     let queued = false;
@@ -116,7 +110,8 @@ export class BundleStore {
       database.put(BODIES + serialName(bundle.serial), [record, encodeHead(head), content] satisfies BodyRecord);
       database.put(INDEX + serialName(bundle.serial), record);
       if (bundle.delivered) delivered.add(info);
-      this.counted(bundle, 1);
+      database.put(COUNT, ++this.count);
+      this.compactor.added(bytesInDatabase(bundle));
       queued = true;
       await database.flush();
       return bundle;
@@ -164,12 +159,7 @@ export class BundleStore {
   }
 
   close(): void {
-    this.closed = true;
-    this.compaction?.cancel();
-  }
-
-  private spoolFor(payload: Uint8Array | Spool): Spool {
-    return payload instanceof Spool ? payload : this.spool();
+    this.compactor.close();
   }
 
   private async readIndex(): Promise<Map<number, StoredBundle>> {
@@ -199,32 +189,11 @@ export class BundleStore {
     return bodies;
   }
 
-  private counted(bundle: StoredBundle, change: 1 | -1): void {
-    this.count += change;
-    this.liveBytes += change * bytesInDatabase(bundle);
-    this.parts.database.put(COUNT, this.count);
-  }
-
   private erase(bundle: StoredBundle): void {
-    const { database, clock } = this.parts;
+    const { database } = this.parts;
     database.delete(BODIES + serialName(bundle.serial));
     database.delete(INDEX + serialName(bundle.serial));
-    this.counted(bundle, -1);
-    this.garbageBytes += bytesInDatabase(bundle);
-    if (this.closed || this.garbageBytes < Math.max(MIN_GARBAGE_BYTES, this.liveBytes / 2)) return;
-    this.compaction ??= clock.after(COMPACT_DELAY, () => this.compact());
-  }
-
-  private async compact(): Promise<void> {
-    try {
-      while (this.garbageBytes >= Math.max(MIN_GARBAGE_BYTES, this.liveBytes / 2) && !this.closed) {
-        this.garbageBytes = 0;
-        for (const prefix of [BODIES, INDEX]) await this.parts.database.compact(prefix, `${prefix}g`);
-      }
-    } catch {
-      // The database logs its own failures. The next deletion tries again.
-      this.garbageBytes += this.liveBytes + MIN_GARBAGE_BYTES;
-    }
-    this.compaction = undefined;
+    database.put(COUNT, --this.count);
+    this.compactor.deleted(bytesInDatabase(bundle));
   }
 }

@@ -211,6 +211,8 @@ export class Database {
     const { location, damage, space } = this.options;
     let room = await roomToOpen(location);
     for (const [key, sealed] of writes) room += key.length + (sealed?.length ?? 0);
+    // If it was a merge that failed, that will start again at once.
+    if (/\.ldb/.test(this.failure ?? '')) await space?.release(room + ROOM_TO_COMPACT);
     // While it stays open it can at least be read, so it is closed only when there is room to open it again.
     if (space && !(await space.release(room))) throw new Error(`the disk that holds ${location} is full`);
     await this.level.close();

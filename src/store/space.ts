@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { statfsSync, statSync, truncateSync } from 'node:fs';
+import { readdirSync, statfsSync, statSync, truncateSync } from 'node:fs';
 import { appendFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { formatSize, KIB, MIB } from '../common/units.js';
@@ -8,8 +8,18 @@ import { formatSize, KIB, MIB } from '../common/units.js';
 const RESERVE_BYTES = 8 * MIB;
 /** Bundles leave this much free, for the database's own work. */
 const HEADROOM_BYTES = 4 * MIB;
+/** And this much more, or the size of the database if that is less: a merge keeps its inputs until it is done. */
+const MAX_MERGE_BYTES = 24 * MIB;
 /** Small bundles share one look at the disk for this many bytes. */
 const CREDIT_BYTES = 256 * KIB;
+
+function sizeOf(path: string): number {
+  try {
+    return statSync(path).size;
+  } catch {
+    return 0;
+  }
+}
 
 /** Keeps bundles from filling the disk, and keeps room in hand for when something else does. */
 export class Space {
@@ -21,7 +31,7 @@ export class Space {
 
   constructor(private readonly dir: string) {
     this.path = join(dir, 'reserve');
-    this.reserved = this.measureReserve();
+    this.reserved = sizeOf(this.path);
   }
 
   /** Why no bundle fits, or undefined. */
@@ -55,7 +65,7 @@ export class Space {
     if (lacking <= 0) return true;
     const enough = lacking <= this.reserved;
     if (this.reserved > 0) truncateSync(this.path, Math.max(0, this.reserved - lacking));
-    this.reserved = this.measureReserve();
+    this.reserved = sizeOf(this.path);
     this.credit = 0;
     return enough;
   }
@@ -78,21 +88,25 @@ export class Space {
       // The disk filled up meanwhile. A later write tries again.
       .catch(() => {})
       .then(() => {
-        this.reserved = this.measureReserve();
+        this.reserved = sizeOf(this.path);
         this.refilling = undefined;
       });
   }
 
-  private measureReserve(): number {
-    try {
-      return statSync(this.path).size;
-    } catch {
-      return 0;
-    }
+  private spare(): number {
+    const spare = this.free() - HEADROOM_BYTES - Math.max(0, RESERVE_BYTES - this.reserved);
+    return spare - (spare > 2 * MAX_MERGE_BYTES ? MAX_MERGE_BYTES : this.mergeBytes());
   }
 
-  private spare(): number {
-    return this.free() - HEADROOM_BYTES - Math.max(0, RESERVE_BYTES - this.reserved);
+  private mergeBytes(): number {
+    const folder = join(this.dir, 'db');
+    let bytes = 0;
+    try {
+      for (const name of readdirSync(folder)) if (bytes < MAX_MERGE_BYTES) bytes += sizeOf(join(folder, name));
+    } catch {
+      // No database yet, or none that a merge could work on.
+    }
+    return Math.min(bytes, MAX_MERGE_BYTES);
   }
 
   /** Where the file system does not say, only a failed write shows that it is full. */

@@ -1,4 +1,4 @@
-import { type BundleInfo, bundleKey } from '../bundle/info.js';
+import { type BundleId, type BundleInfo, bundleKey } from '../bundle/info.js';
 
 /** What is known of a held bundle without reading it. */
 export interface Summary {
@@ -41,6 +41,11 @@ export function sharedName(name: string): string {
   return name;
 }
 
+/** `bundleKey` as a fresh flat string. A joined one keeps its parts, which doubles its size. */
+export function keptKey(id: BundleId): string {
+  return Buffer.from(bundleKey(id), 'latin1').toString('latin1');
+}
+
 export function toRecord({ info, totalLength, delivered }: Summary): SummaryRecord {
   const { source, creationTime, sequence, destination, payloadLength, size, lifetime, bornAt, receivedAt } = info;
   const { hops, from, mayFragment, fragment } = info;
@@ -59,7 +64,7 @@ export function fromRecord(record: SummaryRecord): Summary {
   ] = record;
   const fragment = offset === undefined ? undefined : { offset, length: payloadLength };
   const info: BundleInfo = {
-    key: bundleKey({ source, creationTime, sequence, fragment }),
+    key: keptKey({ source, creationTime, sequence, fragment }),
     source: sharedName(source),
     creationTime,
     sequence,

@@ -46,7 +46,8 @@ export class Dtn7Agent extends BaseAgent {
     const shelf = context.holdings.shelf as Dtn7Shelf;
     const bundles = await shelf.load();
     try {
-      await this.identify(host, shelf);
+      await this.identify(host);
+      this.reached(host, shelf);
     } catch (error) {
       if (codeOf(error) === 'USAGE') {
         this.client.close();
@@ -75,12 +76,15 @@ export class Dtn7Agent extends BaseAgent {
     this.detach?.();
   }
 
-  private async identify(host: BundleAgentHost, shelf: Dtn7Shelf): Promise<void> {
+  private async identify(host: BundleAgentHost): Promise<void> {
     const id = await this.client.nodeId();
     if (!host.nodeIds.includes(id)) {
       const problem = `${this.client.name} is ${id}, but this node is ${host.nodeIds[0]}; they must have the same id`;
       throw new ProphetError('USAGE', problem);
     }
+  }
+
+  private reached(host: BundleAgentHost, shelf: Dtn7Shelf): void {
     if (shelf.away) host.log.info(`connected to ${this.client.name}`);
     shelf.away = undefined;
   }
@@ -105,9 +109,10 @@ export class Dtn7Agent extends BaseAgent {
     const { holdings } = this.running();
     const shelf = this.shelf as Dtn7Shelf;
     try {
-      await this.identify(holdings.host, shelf);
+      await this.identify(holdings.host);
       this.detach ??= await this.attach(holdings.host, shelf);
       await shelf.reconcile();
+      this.reached(holdings.host, shelf);
     } catch (error) {
       // The store reports its own faults.
       if (!this.stopped && codeOf(error) !== 'STORE') this.lost(holdings.host, shelf, error);

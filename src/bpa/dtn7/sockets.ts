@@ -37,7 +37,8 @@ export async function attachRouter(client: DtndClient, events: RoutingEvents): P
   const socket = await openSocket(client, '/ws/erouting');
   let problem: string | undefined;
   socket.on('error', ({ message }) => {
-    if (/404/.test(message)) problem = 'it was not started with -r external';
+    if (/server response/.test(message))
+      problem = /404/.test(message) ? 'it was not started with -r external' : message;
   });
   socket.on('close', () => events.closed(problem));
   socket.on('message', (data: Buffer) => {
