@@ -107,7 +107,7 @@ export class Reassembler implements Watcher {
       if (set.bytes < set.totalLength) return;
       const parts = [...set.parts].sort((a, b) => rangeOf(a).offset - rangeOf(b).offset);
       if (!covers(parts.map(rangeOf), { offset: 0, length: set.totalLength })) return;
-      const fault = holdings.store.refuse(set.totalLength);
+      const fault = holdings.shelf.refuse(set.totalLength);
       if (fault) throw new Error(fault);
       const spool = holdings.store.bundles.spool();
       const arrival = await this.join(parts, spool).catch(async (error) => {

@@ -1,4 +1,4 @@
-import { crc32c } from '@node-rs/crc32';
+import { createRequire } from 'node:module';
 
 /** 0 is none, 1 is CRC-16/X.25 and 2 is CRC-32C (RFC 9171 section 4.2.1). */
 export type CrcType = 0 | 1 | 2;
@@ -6,6 +6,15 @@ export const CRC_32C = 2;
 
 /** Below this length, a call into native code costs more than it saves. */
 const NATIVE_FROM_BYTES = 160;
+
+/** Undefined on a processor for which the package has no binary, such as ARMv6. */
+function loadNative(): ((bytes: Uint8Array, previous: number) => number) | undefined {
+  try {
+    return (createRequire(import.meta.url)('@node-rs/crc32') as typeof import('@node-rs/crc32')).crc32c;
+  } catch {
+    return undefined;
+  }
+}
 
 function tableFor(polynomial: number): Int32Array {
   return Int32Array.from({ length: 256 }, (_, byte) => {
@@ -15,13 +24,14 @@ function tableFor(polynomial: number): Int32Array {
   });
 }
 
+const nativeCrc32c = loadNative();
 const X25_TABLE = tableFor(0x8408);
 const CASTAGNOLI_TABLE = tableFor(0x82f63b78);
 
 /** The CRC of `bytes`, carrying on from the CRC of what came before them. */
 export function crcOf(type: CrcType, bytes: Uint8Array, previous = 0): number {
   if (type === 0) return previous;
-  if (type === CRC_32C && bytes.length >= NATIVE_FROM_BYTES) return crc32c(bytes, previous);
+  if (type === CRC_32C && bytes.length >= NATIVE_FROM_BYTES && nativeCrc32c) return nativeCrc32c(bytes, previous);
   const table = type === CRC_32C ? CASTAGNOLI_TABLE : X25_TABLE;
   const ones = type === CRC_32C ? -1 : 0xffff;
   let crc = previous ^ ones;

@@ -6,7 +6,7 @@ import type { BundleId } from './info.js';
 const STATUS_REPORT = 1;
 
 /** What a report can assert, in wire order (RFC 9171 section 6.1.1). */
-export const REPORT_EVENTS = ['reception', 'forwarding', 'delivery', 'deletion'] as const;
+const REPORT_EVENTS = ['reception', 'forwarding', 'delivery', 'deletion'] as const;
 export type ReportEvent = (typeof REPORT_EVENTS)[number];
 
 /** Reason codes (table 1). */

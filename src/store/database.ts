@@ -61,27 +61,22 @@ export class Database {
     this.enqueue(key, undefined);
   }
 
-  /** The latest value, queued or written. Undefined if it is absent or damaged. Throws during a recovery. */
-  getSync(key: string): unknown {
-    const pending = this.queued.has(key) ? this.queued : this.writing;
-    let sealed: Buffer | undefined;
-    try {
-      sealed = pending?.has(key) ? pending.get(key) : this.level.getSync(key);
-    } catch (error) {
-      if (isCorruption(error)) this.repair(causeOf(error)).catch(() => {});
-      throw new ProphetError('STORE', `the database cannot be read: ${causeOf(error)}`);
-    }
-    return sealed && isSound(key, sealed) ? unseal(sealed) : undefined;
+  /** Whether there is a record, queued or written, even a damaged one. Throws during a recovery. */
+  has(key: string): boolean {
+    return this.read(key) !== undefined;
   }
 
-  /** As `getSync`, but waits for a recovery. */
+  /** The latest value, queued or written, as it is at the call. Undefined if it is absent or damaged. */
   async get(key: string): Promise<unknown> {
+    let sealed: Buffer | undefined;
     try {
-      return this.getSync(key);
+      sealed = this.read(key);
     } catch {
+      // A recovery is under way, or has just been asked for.
       await this.group.idle;
-      return this.getSync(key);
+      sealed = this.read(key);
     }
+    return sealed && isSound(key, sealed) ? unseal(sealed) : undefined;
   }
 
   /** Visits the written records under `prefix`, in order, with the prefix taken off their keys. */
@@ -132,6 +127,16 @@ export class Database {
       await this.flush();
     } finally {
       await this.level.close();
+    }
+  }
+
+  private read(key: string): Buffer | undefined {
+    const pending = this.queued.has(key) ? this.queued : this.writing;
+    try {
+      return pending?.has(key) ? pending.get(key) : this.level.getSync(key);
+    } catch (error) {
+      if (isCorruption(error)) this.repair(causeOf(error)).catch(() => {});
+      throw new ProphetError('STORE', `the database cannot be read: ${causeOf(error)}`);
     }
   }
 

@@ -27,7 +27,7 @@ export class DeliveredSet {
 
   /** Counts marks that are only queued. Throws STORE while the database cannot be read. */
   has(id: BundleId): boolean {
-    return this.database.getSync(PREFIX + wholeKey(id)) !== undefined;
+    return this.database.has(PREFIX + wholeKey(id));
   }
 
   add(bundle: BundleInfo): void {

@@ -4,14 +4,14 @@ import { CRC_32C, crcOf } from '../bundle/crc.js';
 import type { Range } from '../bundle/info.js';
 import type { Clock, Timer } from '../common/clock.js';
 import { codeOf, messageOf, ProphetError } from '../common/errors.js';
-import { MINUTE } from '../common/units.js';
+import { SECOND } from '../common/units.js';
 import type { Damage } from './damage.js';
 import { syncFolder } from './directory.js';
 import { Group } from './group.js';
 import { BLOCK_BYTES, Spool } from './spool.js';
 
-/** How long the file of a deleted bundle waits for a transfer that was queued but has not begun. */
-const LINGER = MINUTE;
+/** For this long after a transfer is queued, its file waits for it even if the bundle is deleted. */
+const LINGER = 10 * SECOND;
 
 export interface PayloadFile {
   serial: number;
@@ -30,7 +30,7 @@ export function serialName(serial: number): string {
 export class PayloadFiles {
   private readonly names: Group;
   /** For each file, the streams that were handed out and have not opened it yet. */
-  private readonly awaited = new Map<number, number>();
+  private readonly awaited = new Map<number, { streams: number; until: number }>();
   private readonly lingering = new Map<number, Timer>();
   private readonly removals = new Set<Promise<void>>();
 
@@ -63,17 +63,17 @@ export class PayloadFiles {
 
   /** The bytes of `range`. No byte is given out before its whole block has passed its checksum. */
   read(file: PayloadFile, range: Range): AsyncIterable<Uint8Array> {
-    this.awaited.set(file.serial, (this.awaited.get(file.serial) ?? 0) + 1);
+    const streams = (this.awaited.get(file.serial)?.streams ?? 0) + 1;
+    this.awaited.set(file.serial, { streams, until: this.clock.now() + LINGER });
     return this.stream(file, range);
   }
 
   remove(serial: number): void {
-    if (!this.awaited.has(serial)) void this.unlink(serial);
-    else
-      this.lingering.set(
-        serial,
-        this.clock.after(LINGER, () => this.unlink(serial)),
-      );
+    const now = this.clock.now();
+    const delay = (this.awaited.get(serial)?.until ?? now) - now;
+    const unlink = () => void this.unlink(serial);
+    if (delay > 0) this.lingering.set(serial, this.clock.after(delay, unlink));
+    else unlink();
   }
 
   setAside(serial: number): Promise<void> {
@@ -103,9 +103,9 @@ export class PayloadFiles {
   }
 
   private opened(serial: number): void {
-    const left = (this.awaited.get(serial) ?? 0) - 1;
-    if (left > 0) this.awaited.set(serial, left);
-    else if (this.lingering.has(serial)) void this.unlink(serial);
+    const awaited = this.awaited.get(serial);
+    if (awaited && --awaited.streams > 0) return;
+    if (this.lingering.has(serial)) void this.unlink(serial);
     else this.awaited.delete(serial);
   }
 

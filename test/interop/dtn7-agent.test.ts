@@ -137,7 +137,7 @@ describe.each(['mem', 'sled'])('dtnd with its %s store', (store) => {
   });
 
   test('is spared the bundles that it would expire, change or mistake for others', async () => {
-    const site = await daemon({ store, args: ['-r', 'external', '--disable_nd', '-j', '1s'] });
+    const site = await daemon({ store });
     const { agent, host } = await adapter(site);
     const victim = sampleBundle(samplePayload(5));
     const awkward = [
@@ -147,6 +147,7 @@ describe.each(['mem', 'sled'])('dtnd with its %s store', (store) => {
       { blocks: [{ type: 7, number: 2, flags: 0, crcType: 0, data: Buffer.of(0xff) }] },
     ].map((fields) => sampleBundle(samplePayload(5), fields));
     for (const bundle of [victim, ...awkward]) expect(await transfer(agent, bundle)).toBeUndefined();
+    expect(await site.dtnd.bundles()).toEqual([keyOf(victim)]);
     for (const bundle of awkward) {
       expect(payloadOf(await outgoing(agent, keyOf(bundle)))).toEqual(payloadOf(bundle));
       agent.drop(keyOf(bundle), 'operator');
@@ -197,6 +198,16 @@ test('a bundle that reached dtnd by other means counts as delivered', async () =
   expect(await site.dtnd.receive()).toEqual(payloadOf(bundle));
   await eventually('it is collected', () => host.held.size === 0);
   expect((await transfer(agent, bundle))?.reason).toBe('completed');
+});
+
+test('dtnd understands our answers to its requests, 64-bit node numbers and all', async () => {
+  const site = await daemon({ args: ['-r', 'external', '--disable_nd', '-d', '-j', '1s', '-C', 'mtcp:port=16162'] });
+  const { agent } = await adapter(site);
+  await transfer(agent, sampleBundle(Buffer.of(1), { destination: 'ipn:4294967295.4294967295.1' }));
+  // An answer can be late on a busy machine, but one that dtnd cannot match is never in time.
+  const count = (pattern) => site.dtnd.output.split(pattern).length - 1;
+  await eventually('answers are taken', () => count('time to process 1 bundles') > count('timeout while waiting') + 1);
+  expect(site.dtnd.output).not.toMatch(/err decoding|wrong bundle pack/);
 });
 
 test('the bundles of a stopped node are listed without dtnd', async () => {

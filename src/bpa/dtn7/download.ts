@@ -1,4 +1,3 @@
-import type { BundleHead } from '../../bundle/blocks.js';
 import { CRC_32C, crcOf } from '../../bundle/crc.js';
 import { MAX_HEAD_BYTES } from '../../bundle/decode.js';
 import type { Range } from '../../bundle/info.js';
@@ -27,7 +26,7 @@ export async function readBundle(client: DtndClient, id: string, size = 0): Prom
   const decoder = new StreamDecoder();
   for await (const chunk of response) {
     decoder.write(chunk);
-    const head: BundleHead | undefined = decoder.head;
+    const { head } = decoder;
     if (head) return { head, payload: (range) => streamPayload(client, id, range) };
   }
   const { head, payload } = decoder.end();

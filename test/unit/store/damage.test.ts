@@ -64,7 +64,7 @@ test('a damaged lock does not keep the node from starting', async () => {
   expect((await survivors(dir, bundles)).count).toBe(1);
 });
 
-test('a flipped byte anywhere in a table is reported, and costs one block unless it is in the index', async () => {
+test('a flipped byte in the data of a table is reported, and costs only the bundles in that block', async () => {
   const { dir, bundles } = await filled(100);
   rmSync(join(dir, 'reserve'), { force: true });
   const random = seededRandom(7);
@@ -90,7 +90,7 @@ test('in a database too large to check at each start, a damaged key does not hid
 test.each([
   ['missing', (path) => rmSync(path)],
   ['cut short', (path) => truncateSync(path, 1000)],
-])('a table that is %s is counted as lost', async (_, spoil) => {
+])('a table that is %s is reported', async (_, spoil) => {
   const { dir, bundles } = await filled(30);
   spoil(filesIn(dir, /db.*\.ldb$/)[0]);
   expect(await survivors(dir, bundles)).toEqual({ count: 0, damage: expect.stringContaining('damaged') });
