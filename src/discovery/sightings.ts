@@ -1,7 +1,7 @@
+import { Allowance, type Warn } from '../common/allowance.js';
 import type { Timer } from '../common/clock.js';
 import { RecentMap } from '../common/recent.js';
 import { MINUTE } from '../common/units.js';
-import { Allowance, type Warn } from './allowance.js';
 import type { DiscoveryHost, Sighting } from './types.js';
 
 /** NUM_ACCEPTED_LOSSES of RFC 6693 Appendix B. */

@@ -1,8 +1,8 @@
 import type { Address } from '../../common/address.js';
+import { Allowance, limitedWarnings, type Warn } from '../../common/allowance.js';
 import { messageOf, ProphetError } from '../../common/errors.js';
 import type { Random } from '../../common/random.js';
 import { formatDuration, SECOND } from '../../common/units.js';
-import { Allowance, limitedWarnings, type Warn } from '../allowance.js';
 import { checkInterval, MAX_INTERVAL } from '../interval.js';
 import { openUdpChannel } from '../multicast/channel.js';
 import { Pulse } from '../multicast/pulse.js';

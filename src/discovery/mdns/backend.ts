@@ -1,13 +1,13 @@
 import { randomBytes } from 'node:crypto';
+import { limitedWarnings } from '../../common/allowance.js';
 import type { Timer } from '../../common/clock.js';
 import { messageOf } from '../../common/errors.js';
 import { SECOND } from '../../common/units.js';
-import { limitedWarnings } from '../allowance.js';
 import { NUM_ACCEPTED_LOSSES, Sightings } from '../sightings.js';
 import type { DiscoveryHost } from '../types.js';
 import { Daemon, requirePackage } from './daemon.js';
-import type { MdnsBackendName } from './discovery.js';
 import { MdnsLinks, type MdnsLinksOptions } from './links.js';
+import type { MdnsBackendName } from './names.js';
 import { advertOf } from './service.js';
 
 const DAEMON_RETRY = 2 * SECOND;

@@ -1,8 +1,8 @@
 import type { Address } from '../../common/address.js';
+import { Allowance } from '../../common/allowance.js';
 import type { Random } from '../../common/random.js';
 import { RecentMap } from '../../common/recent.js';
 import { SECOND } from '../../common/units.js';
-import { Allowance } from '../allowance.js';
 import { isLinkLocal, isOnLink } from '../multicast/links.js';
 import { Pulse } from '../multicast/pulse.js';
 import type { Link } from '../multicast/types.js';

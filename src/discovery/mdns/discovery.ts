@@ -5,9 +5,7 @@ import { openUdpChannel } from '../multicast/channel.js';
 import type { OpenChannel } from '../multicast/types.js';
 import type { Discovery, DiscoveryHost } from '../types.js';
 import type { Backend } from './backend.js';
-
-export const MDNS_BACKENDS = ['auto', 'system', 'embedded'] as const;
-export type MdnsBackendName = (typeof MDNS_BACKENDS)[number];
+import type { MdnsBackendName } from './names.js';
 
 export interface MdnsOptions {
   /** Default: `auto`, which is `system` while Avahi or Bonjour can be used and `embedded` otherwise. */

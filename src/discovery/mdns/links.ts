@@ -1,4 +1,4 @@
-import type { Warn } from '../allowance.js';
+import type { Warn } from '../../common/allowance.js';
 import type { Channel, Link, OpenChannel } from '../multicast/types.js';
 import { Browser, type BrowserOptions } from './browser.js';
 import { Responder } from './responder.js';

@@ -1,8 +1,8 @@
 import type { Address } from '../../common/address.js';
+import { Allowance } from '../../common/allowance.js';
 import type { Clock, Timer } from '../../common/clock.js';
 import type { Random } from '../../common/random.js';
 import { SECOND } from '../../common/units.js';
-import { Allowance } from '../allowance.js';
 import type { Link } from '../multicast/types.js';
 import type { Advert } from './service.js';
 import { type Answer, MDNS_PORT, type Query, type Question, type Wire } from './wire.js';

@@ -2,8 +2,8 @@ import type { Socket } from 'node:dgram';
 import { EventEmitter } from 'node:events';
 import multicastDns from 'multicast-dns';
 import type { Address } from '../../common/address.js';
+import type { Warn } from '../../common/allowance.js';
 import { messageOf } from '../../common/errors.js';
-import type { Warn } from '../allowance.js';
 import type { Channel, Link } from '../multicast/types.js';
 
 export type Query = multicastDns.QueryPacket;

@@ -1,9 +1,9 @@
 import { networkInterfaces } from 'node:os';
 import type { Address } from '../../common/address.js';
+import { Allowance } from '../../common/allowance.js';
 import type { Timer } from '../../common/clock.js';
 import { messageOf } from '../../common/errors.js';
 import { SECOND } from '../../common/units.js';
-import { Allowance } from '../allowance.js';
 import { interfaceFilter, linkOf, linksIn } from './links.js';
 import { GroupSocket } from './socket.js';
 import type { Channel, ChannelEvents, ChannelOptions, Family, Link, OpenChannel } from './types.js';

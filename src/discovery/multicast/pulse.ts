@@ -1,6 +1,6 @@
+import type { Allowance } from '../../common/allowance.js';
 import type { Clock, Timer } from '../../common/clock.js';
 import { jitter, type Random } from '../../common/random.js';
-import type { Allowance } from '../allowance.js';
 
 /** A new IPv6 address cannot send for a second or two, while it is checked for duplicates. */
 const RETRY_GAP = 100;

@@ -1,6 +1,6 @@
 import type { Address } from '../../common/address.js';
+import type { Warn } from '../../common/allowance.js';
 import type { Clock } from '../../common/clock.js';
-import type { Warn } from '../allowance.js';
 
 export type Family = 4 | 6;
 

@@ -1,6 +1,6 @@
-import type { Clock } from '../common/clock.js';
-import type { LogFields, Logger } from '../common/log.js';
-import { MINUTE } from '../common/units.js';
+import type { Clock } from './clock.js';
+import type { LogFields, Logger } from './log.js';
+import { MINUTE } from './units.js';
 
 /** A token bucket: `burst` at once, then one each `period` milliseconds. */
 export class Allowance {
