@@ -62,6 +62,12 @@ export class Link {
     this.sendHello(this.hello.start());
   }
 
+  /** The time between the peer's Hello messages. */
+  get peerInterval(): number {
+    const announced = this.hello.peerTimer * HELLO_TIMER_UNIT;
+    return Math.min(announced || this.options.settings.helloInterval, LONGEST_HELLO_INTERVAL);
+  }
+
   handleMessage(message: Message, now: number): void {
     this.guarded(now, message, () => {
       if (message.result === RESULT.Failure) throw new ProphetError('UNAVAILABLE', describeFailure(message));
@@ -197,8 +203,7 @@ export class Link {
   }
 
   private silenceAllowed(): number {
-    const { helloInterval, helloDead } = this.options.settings;
-    return helloDead * Math.min(this.hello.peerTimer * HELLO_TIMER_UNIT || helloInterval, LONGEST_HELLO_INTERVAL);
+    return this.options.settings.helloDead * this.peerInterval;
   }
 
   private startKeepAlive(now: number): void {

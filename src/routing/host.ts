@@ -13,6 +13,8 @@ export interface RouterHost {
   dtnTime(now: number): number | undefined;
   /** The router gives up this bundle. Its decisions on it can be read during this call, and no later. */
   dropped(held: HeldBundle, reason: RouterDrop, by?: NodeId): void;
+  /** Whether the host shows the decisions of past contacts. */
+  keepsDecisions?: boolean;
   table?: TableObserver;
   historyChanged?(held: HeldBundle): void;
   ackLearned?(key: string, ack: Ack): void;

@@ -10,7 +10,7 @@ import type { RouterHost } from './host.js';
 import { Neighbor, type NeighborOptions } from './neighbor.js';
 import type { RoutingParameters } from './parameters.js';
 import type { QuotaOptions } from './quota.js';
-import { Routes } from './routes.js';
+import { type ImportedRoute, Routes } from './routes.js';
 import type { Strategy } from './strategies.js';
 import { PredictabilityTable } from './table.js';
 
@@ -37,7 +37,7 @@ export class Router {
   readonly holdings: Holdings;
   readonly acks: AckTable;
   readonly neighbors = new Set<Neighbor>();
-  /** The decisions of current contacts, and of any past ones that the host puts back to have them kept true. */
+  /** The decisions that are kept true as bundles leave. A past contact's stay until the host takes them out. */
   readonly decisions = new Set<Decisions>();
   /** The keys that some neighbour has been asked for. */
   readonly requested = new Set<string>();
@@ -68,7 +68,7 @@ export class Router {
 
   close(neighbor: Neighbor): void {
     this.neighbors.delete(neighbor);
-    this.decisions.delete(neighbor.decisions);
+    if (!this.host.keepsDecisions) this.decisions.delete(neighbor.decisions);
     neighbor.transfers.close();
     neighbor.requests.abandon();
   }
@@ -121,6 +121,16 @@ export class Router {
     const ack = this.acks.add(key, { ...bundle, expiresAt, forgetAt: expiresAt + this.parameters.lifetime }, from);
     this.host.ackLearned?.(key, ack);
     for (const neighbor of this.neighbors) if (neighbor.nodeId !== from) neighbor.wake();
+  }
+
+  /** Route Import, or with no `route` its removal. Neighbours hear of it in their next round. */
+  setRoute(pattern: string, route: ImportedRoute | undefined, now: number): void {
+    if (route) this.routes.imported.set(pattern, route);
+    else this.routes.imported.delete(pattern);
+    for (const neighbor of this.neighbors) {
+      if (neighbor.met) neighbor.offers.reconsider(false, now);
+      neighbor.wake();
+    }
   }
 
   /** When `handleTimeout` is next due. */

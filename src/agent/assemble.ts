@@ -1,0 +1,112 @@
+import type { BundleAgent } from '../bpa/types.js';
+import { nodeOf } from '../bundle/eid.js';
+import type { ConvergenceLayer } from '../cla/types.js';
+import { Alarm } from '../common/alarm.js';
+import { type Clock, systemClock } from '../common/clock.js';
+import { ProphetError } from '../common/errors.js';
+import { type Logger, silentLogger } from '../common/log.js';
+import type { Discovery } from '../discovery/types.js';
+import { STRATEGIES, type Strategy } from '../routing/strategies.js';
+import { type NodeStore, openStore } from '../store/open.js';
+import { loadTrust } from '../trust/load.js';
+import { bundleHost } from './bundle-host.js';
+import { parametersOf } from './config/routing.js';
+import type { Settings } from './config/settings.js';
+import type { NodeContext } from './contact/context.js';
+import { Network } from './contact/network.js';
+import { chooseNodeIds } from './node-ids.js';
+import { makeBundleAgent, makeDiscovery, makeLayers } from './parts.js';
+import { readNodeIds, writeNodeIds } from './state/identity.js';
+import { type BundleAccess, RoutingState } from './state/routing-state.js';
+import { saveSetup } from './state/setup.js';
+
+/** What a program can supply in place of the built-in parts. */
+export interface NodeParts {
+  bundleAgent?: BundleAgent | undefined;
+  /** In order of preference. They replace those of the `cla` setting. */
+  layers?: readonly ConvergenceLayer[] | undefined;
+  /** These run beside those of the `discovery` and `peer` settings. */
+  discovery?: readonly Discovery[] | undefined;
+  strategy?: Strategy | undefined;
+  /** The default is to log nothing. */
+  log?: Logger | undefined;
+  clock?: Clock | undefined;
+  /** Ends a start that is waiting for a bundle daemon. */
+  signal?: AbortSignal | undefined;
+}
+
+/** A node's parts, wired and running. */
+export interface Assembly {
+  context: NodeContext;
+  network: Network;
+  store: NodeStore;
+}
+
+function accessTo(agent: BundleAgent): BundleAccess {
+  return {
+    hasDelivered: (id) => agent.hasDelivered(id),
+    drop: (key, reason) => (reason === 'acknowledged' ? agent.bundleDelivered(key) : agent.drop(key, reason)),
+  };
+}
+
+/** Starts the parts in order. Each one pushes on `stops` what undoes it, even if a later one fails. */
+export async function assemble(settings: Settings, parts: NodeParts, stops: (() => unknown)[]): Promise<Assembly> {
+  const { dataDir, maxDowntime, certificateDates } = settings;
+  const log = parts.log ?? silentLogger;
+  const store = await openStore(dataDir, { clock: parts.clock ?? systemClock, log, maxDowntime });
+  stops.push(() => store.close());
+  const { clock } = store;
+  const kept = await readNodeIds(dataDir);
+  const nodeIds = await chooseNodeIds(settings, kept, log, parts.signal);
+  const zone = { zoneDir: settings.zone, barred: settings.bar, certificateDates };
+  const trust = await loadTrust({ dataDir, nodeId: nodeIds[0], clock, log, ...zone });
+  const agent = parts.bundleAgent ?? (await makeBundleAgent(settings, store));
+
+  const parameters = parametersOf(settings);
+  const quota = { bytes: settings.storeLimit, count: settings.maxBundles, queue: settings.queue };
+  const strategy = parts.strategy ?? STRATEGIES[settings.strategy];
+  const state = new RoutingState(
+    store,
+    { nodeIds, parameters, strategy, quota, gateways: settings.gateway },
+    accessTo(agent),
+    log,
+  );
+  const { router } = state;
+  stops.push(() => state.close());
+  const [restore] = await Promise.all([state.loadHistories(), state.load()]);
+  for (const route of settings.route) router.routes.imported.set(route.pattern, route);
+
+  const traffic = { layers: [], claPorts: {}, budget: { weight: 0 }, inFlight: { bundles: 0 } };
+  const context: NodeContext = { settings, clock, log, trust, state, agent, ...traffic };
+  const network = new Network(context);
+  const expiry = new Alarm(clock, () => {
+    router.handleTimeout(clock.now());
+    expiry.by(router.pollTimeout());
+  });
+  stops.push(() => agent.stop());
+  stops.push(() => expiry.stop());
+  const bundles = await agent.start(
+    bundleHost(state, log, expiry, ({ from, size }) => from && network.contacts.current.get(from)?.countReceived(size)),
+  );
+  // Other nodes have been told that these arrived, so they must stay collectable.
+  const stranded = bundles
+    .map(({ destination }) => nodeOf(destination))
+    .find((id) => kept.includes(id) && !nodeIds.includes(id));
+  if (stranded) {
+    throw new ProphetError(
+      'USAGE',
+      `${dataDir} holds bundles for ${stranded}: run with that id, or use another data directory`,
+    );
+  }
+  if (kept.join() !== nodeIds.join()) await writeNodeIds(dataDir, nodeIds);
+  saveSetup(store, { parameters, quota, routes: settings.route });
+  restore(bundles);
+  router.handleTimeout(clock.now());
+  router.holdings.enforceQuota(clock.now());
+  expiry.by(router.pollTimeout());
+
+  stops.push(() => network.stop());
+  await network.listen(parts.layers ?? (await makeLayers(settings, trust)));
+  await network.discover([...(await makeDiscovery(settings)), ...(parts.discovery ?? [])]);
+  return { context, network, store };
+}

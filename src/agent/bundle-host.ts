@@ -1,0 +1,39 @@
+import type { BundleAgentHost } from '../bpa/types.js';
+import type { BundleInfo } from '../bundle/info.js';
+import type { Alarm } from '../common/alarm.js';
+import type { Logger } from '../common/log.js';
+import type { RoutingState } from './state/routing-state.js';
+
+/** The routing agent's side of RFC 6693 section 2.2. `expiry` rings when the router's timer is due. */
+export function bundleHost(
+  state: RoutingState,
+  log: Logger,
+  expiry: Alarm,
+  onStored: (bundle: BundleInfo) => void,
+): BundleAgentHost {
+  const { router, clock, events } = state;
+  const { holdings, bundles } = router;
+  return {
+    nodeIds: router.options.nodeIds,
+    clock,
+    log,
+    hasRoom: (size) => size <= holdings.quota.room,
+    admit: (bundle) => holdings.admit(bundle, clock.now()),
+    stored(bundle) {
+      events.emit({ type: 'stored', bundle: bundle.key, destination: bundle.destination, peer: bundle.from });
+      holdings.stored(bundle.key, clock.now());
+      expiry.by(router.pollTimeout());
+      onStored(bundle);
+    },
+    delivered(bundle) {
+      events.emit({ type: 'delivered', bundle: bundle.key, destination: bundle.destination });
+      router.acknowledge(bundle, undefined, clock.now());
+    },
+    removed(key, reason) {
+      const held = bundles.get(key);
+      if (!held) return;
+      state.noteRemoval(held, reason);
+      holdings.remove(held);
+    },
+  };
+}

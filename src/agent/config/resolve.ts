@@ -1,0 +1,86 @@
+import { messageOf, ProphetError } from '../../common/errors.js';
+import { nearest } from '../../common/text.js';
+import { type Profile, profile } from '../../routing/profiles.js';
+import { keyOf, SETTING_NAMES, SETTINGS, type SettingName, type Settings, type SettingsInput } from './settings.js';
+
+/** One source of settings. */
+export interface Layer {
+  values: SettingsInput;
+  /** Where a setting of this layer was written, as an error message should name it. */
+  describe(name: SettingName): string;
+}
+
+export interface Origin {
+  texts: string[];
+  /** Undefined for a default. */
+  from: string | undefined;
+}
+
+export interface Resolved {
+  settings: Settings;
+  origins: Record<SettingName, Origin>;
+}
+
+export function unknownSetting(key: string, where: string, spell: (name: SettingName) => string): ProphetError {
+  const suggestion = nearest(key, SETTING_NAMES.map(spell));
+  return new ProphetError('USAGE', `${where}: unknown setting "${key.slice(0, 80)}"; did you mean "${suggestion}"?`);
+}
+
+export function flagLayer(values: SettingsInput): Layer {
+  return { values, describe: (name) => `--${keyOf(name)}` };
+}
+
+export function environmentLayer(environment: Record<string, string | undefined>): Layer {
+  const describe = (name: SettingName): string => `PROPHET_${keyOf(name).replaceAll('-', '_').toUpperCase()}`;
+  return {
+    values: Object.fromEntries(SETTING_NAMES.map((name) => [name, environment[describe(name)] || undefined])),
+    describe,
+  };
+}
+
+/** The options of a program that embeds a node. */
+export function optionLayer(values: SettingsInput): Layer {
+  const unknown = Object.keys(values).find((key) => !Object.hasOwn(SETTINGS, key));
+  if (unknown) throw unknownSetting(unknown, 'options', String);
+  return { values, describe: (name) => `option ${name}` };
+}
+
+function checkTogether({
+  cla,
+  queue,
+  pEncounterFirst,
+  pFirstThreshold,
+  delta,
+  removeLow,
+}: Settings): string | undefined {
+  if (cla.length === 0) return 'cla: at least one convergence layer is needed';
+  if (queue.length === 0) return 'queue: at least one queueing policy is needed';
+  if (pEncounterFirst > 1 - delta) return 'p-encounter-first must not be above 1 - delta';
+  return removeLow && pFirstThreshold >= pEncounterFirst
+    ? 'p-first-threshold must be below p-encounter-first'
+    : undefined;
+}
+
+/** Takes each setting from the first layer that has it, or else from its default. */
+export function resolveSettings(layers: readonly Layer[]): Resolved {
+  const origins = {} as Resolved['origins'];
+  const read = <Name extends SettingName>(name: Name, base: Profile): Settings[Name] => {
+    const { fallback, many, read: parse } = SETTINGS[name];
+    const layer = layers.find(({ values }) => values[name] !== undefined);
+    const given = layer?.values[name] ?? (typeof fallback === 'function' ? fallback(base) : fallback) ?? [];
+    const origin = { texts: [given].flat().map((value) => String(value).trim()), from: layer?.describe(name) };
+    origins[name] = origin;
+    try {
+      if (!many && Array.isArray(layer?.values[name])) throw new Error('it takes one value, not a list');
+      return parse(origin.texts) as Settings[Name];
+    } catch (error) {
+      throw new ProphetError('USAGE', `${origin.from ?? keyOf(name)}: ${messageOf(error)}`);
+    }
+  };
+  const any = profile('rfc', 1);
+  const base = profile(read('profile', any), read('lifetime', any));
+  const settings = Object.fromEntries(SETTING_NAMES.map((name) => [name, read(name, base)])) as Settings;
+  const conflict = checkTogether(settings);
+  if (conflict) throw new ProphetError('USAGE', conflict);
+  return { settings, origins };
+}

@@ -1,0 +1,38 @@
+import type { Profile } from '../../routing/profiles.js';
+
+/** A default, as text. Routing defaults come from the profile, which follows the lifetime. */
+type Fallback = string | ((profile: Profile) => string | number | boolean);
+
+/** One setting. It is a flag, a `PROPHET_*` variable, a key of the config file and an option of `startNode`. */
+export interface Setting<T> {
+  /** What the help shows in place of the value. */
+  placeholder: string;
+  help: string;
+  fallback: Fallback | undefined;
+  /** Whether it takes several values: repeated, in an array, or with commas between them. */
+  many: boolean;
+  read(texts: readonly string[]): T;
+}
+
+export function one<T>(placeholder: string, help: string, parse: (text: string) => T, fallback: Fallback): Setting<T> {
+  return { placeholder, help, fallback, many: false, read: ([text = '']) => parse(text) };
+}
+
+export function optional<T>(placeholder: string, help: string, parse: (text: string) => T): Setting<T | undefined> {
+  const read = ([text]: readonly string[]): T | undefined => (text === undefined ? undefined : parse(text));
+  return { placeholder, help, fallback: undefined, many: false, read };
+}
+
+/** The value `none` stands for an empty list. */
+export function list<T>(
+  placeholder: string,
+  help: string,
+  parse: (text: string) => T,
+  fallback?: Fallback,
+): Setting<T[]> {
+  const read = (texts: readonly string[]): T[] => {
+    const items = texts.flatMap((text) => text.split(',')).map((item) => item.trim());
+    return items.join().toLowerCase() === 'none' ? [] : [...new Set(items)].filter((item) => item !== '').map(parse);
+  };
+  return { placeholder, help, fallback, many: true, read };
+}

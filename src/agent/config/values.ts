@@ -1,0 +1,104 @@
+import { type NodeId, parseNodeId } from '../../bundle/eid.js';
+import { DEFAULT_PORTS, type Ports, parseAddress } from '../../common/address.js';
+import { ProphetError } from '../../common/errors.js';
+import { parseChoice } from '../../common/text.js';
+import { formatDuration, parseDuration, parseSize } from '../../common/units.js';
+import { parsePattern } from '../../routing/patterns.js';
+import type { ImportedRoute } from '../../routing/routes.js';
+
+type Parser<T> = (text: string) => T;
+
+export const CLA_NAMES = ['tcpcl', 'quiccl'] as const;
+
+function wrong(text: string, expected: string): ProphetError {
+  return new ProphetError('USAGE', `"${text.slice(0, 80)}" is not ${expected}`);
+}
+
+export const choice =
+  <T extends string>(choices: readonly T[]): Parser<T> =>
+  (text) =>
+    parseChoice(text, choices);
+
+export const integer =
+  (least: number, most = Number.MAX_SAFE_INTEGER): Parser<number> =>
+  (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw wrong(text, `a whole number from ${least}${most === Number.MAX_SAFE_INTEGER ? ' up' : ` to ${most}`}`);
+  };
+
+export const duration =
+  (least: number): Parser<number> =>
+  (text) => {
+    const value = parseDuration(text);
+    if (value < least) throw wrong(text, `at least ${formatDuration(least)}`);
+    return value;
+  };
+
+export function size(text: string): number {
+  const value = parseSize(text);
+  if (value < 1) throw wrong(text, 'a size above 0');
+  return value;
+}
+
+export function fraction(text: string): number {
+  if (/^[\d.]+(e-?\d+)?$/i.test(text) && Number(text) <= 1) return Number(text);
+  throw wrong(text, 'a number from 0 to 1');
+}
+
+export function positiveFraction(text: string): number {
+  if (fraction(text) === 0) throw wrong(text, 'a number above 0');
+  return Number(text);
+}
+
+export function yesOrNo(text: string): boolean {
+  if (/^(true|yes|on|1)$/i.test(text)) return true;
+  if (/^(false|no|off|0)$/i.test(text)) return false;
+  throw wrong(text, 'true or false');
+}
+
+export function word(text: string): string {
+  if (text === '') throw new ProphetError('USAGE', 'the value is empty');
+  return text;
+}
+
+export function streamPolicy(text: string): 'single' | 'unlimited' | number {
+  if (text === 'single' || text === 'unlimited') return text;
+  if (!/^\d+$/.test(text)) throw wrong(text, 'single, unlimited or a number of streams');
+  return integer(1, 64)(text);
+}
+
+export function prophetPeer(text: string): { host: string; ports: Ports } {
+  const { host, port } = parseAddress(text, DEFAULT_PORTS.prophet);
+  return { host, ports: { prophet: port } };
+}
+
+export function plainPeer(text: string): { host: string; ports: Ports } {
+  const [, scheme = 'tcpcl', rest = ''] = /^(?:(\w+):\/\/)?(.*?)\/?$/s.exec(text) ?? [];
+  const cla = parseChoice(scheme, CLA_NAMES);
+  const { host, port } = parseAddress(rest, DEFAULT_PORTS[cla]);
+  return { host, ports: { [cla]: port } };
+}
+
+export function daemonUrl(text: string): string {
+  if (!text.startsWith('dtn7://')) throw wrong(text, 'a daemon such as dtn7://127.0.0.1:3000');
+  return text;
+}
+
+/** A route whose parts a user or a program gave one by one. */
+export function checkRoute(pattern: string, via: string, p = '1'): ImportedRoute {
+  return { pattern: parsePattern(pattern), via: parseNodeId(via), p: positiveFraction(p) };
+}
+
+export function route(text: string): ImportedRoute {
+  const [pattern, via, p, ...rest] = text.split('=').map((part) => part.trim());
+  if (!pattern || !via || rest.length > 0) throw wrong(text, 'a route such as dtn://earth-*/=dtn://hop/=0.9');
+  return checkRoute(pattern, via, p);
+}
+
+/** `NODE=VALUE`, or a bare value for every node. */
+export const forPeer =
+  <T>(parse: Parser<T>): Parser<{ peer: NodeId | undefined; value: T }> =>
+  (text) => {
+    const at = text.lastIndexOf('=');
+    return { peer: at < 0 ? undefined : parseNodeId(text.slice(0, at)), value: parse(text.slice(at + 1)) };
+  };

@@ -1,0 +1,11 @@
+import { jitter } from '../../common/random.js';
+import { SECOND } from '../../common/units.js';
+
+const FIRST = 100;
+/** Low, because a contact may last only seconds. */
+const LONGEST = 4 * SECOND;
+
+/** The wait after `failures` failures in a row. */
+export function backoff(failures: number): number {
+  return jitter(Math.min(FIRST * 2 ** (failures - 1), LONGEST), 0.2, Math.random);
+}

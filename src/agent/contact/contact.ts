@@ -1,0 +1,167 @@
+import type { NodeId } from '../../bundle/eid.js';
+import type { ClaSession } from '../../cla/types.js';
+import { DEFAULT_PORTS, type Ports } from '../../common/address.js';
+import { Alarm } from '../../common/alarm.js';
+import type { ProphetError } from '../../common/errors.js';
+import { MINUTE, SECOND } from '../../common/units.js';
+import type { Neighbor } from '../../routing/neighbor.js';
+import type { Encounter } from '../state/encounters.js';
+import { Carrier } from './carrier.js';
+import { type Connection, type ConnectionOwner, gone } from './connection.js';
+import { type NodeContext, noTraffic, type Traffic } from './context.js';
+import { Sender } from './sender.js';
+
+/** The node that dialled the link also dials the session. The other waits this long before it tries too. */
+const GRACE = 3 * SECOND;
+/** How often a long contact is noted in the encounter log, in case a crash ends it. */
+const NOTE_INTERVAL = MINUTE;
+
+export interface ContactHost {
+  /** The convergence-layer ports that discovery has given for a node. */
+  advertisedPorts(nodeId: NodeId): Ports | undefined;
+  /** The discovery sources that see a node. */
+  sourcesOf(nodeId: NodeId): string[];
+  ended(contact: Contact): void;
+}
+
+/** One neighbour, from the time that it is known by id until it is gone. Without a connection it is a plain node. */
+export class Contact implements ConnectionOwner {
+  readonly neighbor: Neighbor;
+  readonly carrier: Carrier;
+  readonly encounter: Encounter;
+  /** What the last session was, once the contact has ended. */
+  last: Pick<ClaSession, 'cla' | 'authenticated' | 'remote'> | undefined;
+  claReason: string | undefined;
+  foundBy: string[] = [];
+  endedBy: ProphetError | undefined;
+  private readonly counted = noTraffic();
+  private readonly sender: Sender;
+  private readonly round: Alarm;
+  private woken = false;
+  private lastSession: ClaSession | undefined;
+
+  constructor(
+    private readonly context: NodeContext,
+    readonly nodeId: NodeId,
+    readonly connection: Connection | undefined,
+    private readonly host: ContactHost,
+  ) {
+    const { state, clock } = context;
+    this.neighbor = state.router.open(nodeId, { plain: !connection, wake: () => this.wake() });
+    this.carrier = new Carrier(context, nodeId, () => this.sessionsChanged());
+    this.sender = new Sender(context, this.neighbor, this.counted, () => this.wake());
+    this.encounter = state.encounters.begin(nodeId);
+    this.round = new Alarm(clock, () => this.nextRound());
+    if (connection?.ends.client === false) this.carrier.holdOff(GRACE);
+    void connection?.closed.then((reason) => this.end(reason));
+    this.nextRound();
+  }
+
+  get receiving(): boolean {
+    return this.carrier.receiving;
+  }
+
+  get lastHeard(): number {
+    return Math.max(this.carrier.lastHeard, this.connection?.lastHeard ?? Number.NEGATIVE_INFINITY);
+  }
+
+  get traffic(): Traffic {
+    const { bytesSent = 0, bytesReceived = 0 } = this.connection ?? {};
+    return { ...this.counted, controlBytesSent: bytesSent, controlBytesReceived: bytesReceived };
+  }
+
+  countReceived(size: number): void {
+    this.counted.bundlesReceived++;
+    this.counted.bytesReceived += size;
+  }
+
+  attach(session: ClaSession): void {
+    this.carrier.add(session);
+    this.lastSession = this.carrier.session;
+    this.wake();
+  }
+
+  /** Starts whatever can start now. */
+  advance(): void {
+    if (this.endedBy) return;
+    const { connection, carrier, neighbor } = this;
+    if (!connection) this.requestForPlainNode();
+    if (carrier.session) this.sender.pump(carrier.session);
+    else if (connection && (connection.ends.client || neighbor.transfers.waiting > 0)) this.connect(connection);
+  }
+
+  end(reason: ProphetError): void {
+    if (this.endedBy) return;
+    const { state } = this.context;
+    this.endedBy = reason;
+    this.claReason = this.carrier.reason;
+    this.foundBy = this.host.sourcesOf(this.nodeId);
+    const session = this.lastSession;
+    this.last = session && { cla: session.cla, authenticated: session.authenticated, remote: session.remote };
+    this.lastSession = undefined;
+    this.round.stop();
+    if (this.connection) this.connection.close(reason);
+    else state.router.close(this.neighbor);
+    this.carrier.close(reason.code === 'TIMEOUT' ? reason.message : undefined);
+    // A contact that fell silent ended when it was last heard, not when that was noticed.
+    const end = reason.code === 'TIMEOUT' ? Math.max(this.encounter.start, this.lastHeard) : this.context.clock.now();
+    this.note({ reason: reason.message, end });
+    this.host.ended(this);
+  }
+
+  private connect({ link, ends }: Connection): void {
+    // A peer that has sent its RIB and no private TLV is another implementation, which may never dial.
+    const foreign = !link.peerPorts && this.neighbor.met;
+    const advertised = link.peerPorts ?? this.host.advertisedPorts(this.nodeId);
+    const ports = advertised ?? (foreign ? { tcpcl: DEFAULT_PORTS.tcpcl, quiccl: DEFAULT_PORTS.quiccl } : undefined);
+    if (foreign && !this.lastSession && this.carrier.untried) this.carrier.holdOff(0);
+    if (ports) this.carrier.connect(ends.remote.host, ports);
+  }
+
+  /** Many things happen to a contact in one turn of the event loop. They are dealt with together. */
+  private wake(): void {
+    if (this.woken || this.endedBy) return;
+    this.woken = true;
+    setImmediate(() => {
+      this.woken = false;
+      if (this.connection) this.connection.wake();
+      else this.advance();
+    });
+  }
+
+  private sessionsChanged(): void {
+    const { carrier, connection, neighbor, context } = this;
+    this.lastSession = carrier.session ?? this.lastSession;
+    if (!connection && !carrier.session) this.end(gone(carrier.reason));
+    // What was cut with the old session need not wait for the next round.
+    else if (neighbor.met) neighbor.offers.reconsider(false, context.clock.now());
+    this.wake();
+  }
+
+  /** A plain node answers no offers: it is sent what would have been offered. */
+  private requestForPlainNode(): void {
+    const { offers, transfers } = this.neighbor;
+    const now = this.context.clock.now();
+    for (let held = offers.next(now); held; held = offers.next(now)) {
+      transfers.offer(held);
+      transfers.request(held.info);
+    }
+  }
+
+  /** A plain node counts as an encounter, with an empty table, as often as a PRoPHET node would. */
+  private nextRound(): void {
+    const { state, clock, settings } = this.context;
+    if (!this.connection) {
+      state.router.exchange(this.neighbor, new Map(), undefined, clock.now());
+      this.wake();
+    }
+    this.note({});
+    this.round.by(clock.now() + (this.connection ? NOTE_INTERVAL : settings.exchangeInterval));
+  }
+
+  note(changes: Partial<Encounter> = {}): void {
+    const { bundlesSent: sent, bundlesReceived: received } = this.counted;
+    const cla = (this.lastSession ?? this.last)?.cla ?? null;
+    this.context.state.encounters.note(this.encounter, { sent, received, cla, ...changes });
+  }
+}

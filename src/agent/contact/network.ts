@@ -1,0 +1,115 @@
+import type { ClaHost, ConvergenceLayer } from '../../cla/types.js';
+import type { Ports } from '../../common/address.js';
+import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
+import type { Discovery, Sighting } from '../../discovery/types.js';
+import { Contacts } from './contacts.js';
+import type { NodeContext } from './context.js';
+import { Dialer } from './dialer.js';
+import { type Attempt, Links } from './links.js';
+
+/** Everything of a node that faces other nodes: its listeners, its discovery and its contacts. */
+export class Network {
+  readonly contacts: Contacts;
+  readonly dialer: Dialer;
+  readonly sources: Discovery[] = [];
+  /** Why a configured convergence layer is not running. */
+  readonly unavailable = new Map<string, string>();
+  ports: Ports = {};
+  private readonly links: Links;
+
+  constructor(private readonly context: NodeContext) {
+    const { clock, log, state } = context;
+    this.contacts = new Contacts(context, {
+      advertisedPorts: (nodeId) => this.dialer.advertisedPorts(nodeId),
+      sourcesOf: (nodeId) => this.dialer.sourcesOf(nodeId),
+      ended: (nodeId) => this.dialer.contactEnded(nodeId),
+    });
+    this.links = new Links(context, this.contacts);
+    this.dialer = new Dialer({
+      nodeId: state.router.options.nodeIds[0],
+      clock,
+      log,
+      reached: (nodeId, plain) => {
+        const contact = this.contacts.current.get(nodeId);
+        return contact?.connection !== undefined || (plain && contact?.carrier.session?.active === true);
+      },
+      dial: (sighting, signal) => this.dial(sighting, signal),
+      neighborGone: (nodeId) => this.contacts.neighborGone(nodeId),
+    });
+  }
+
+  async listen(layers: readonly ConvergenceLayer[]): Promise<void> {
+    const { context } = this;
+    const { clock, log, settings, agent, state } = context;
+    const host: ClaHost = {
+      nodeId: state.router.options.nodeIds[0],
+      clock,
+      log,
+      transferMru: settings.transferMru ?? settings.storeLimit,
+      established: (session) => this.contacts.attach(session),
+      receive: (session, length) => agent.accept(session.peer, length),
+    };
+    for (const layer of layers) {
+      try {
+        context.claPorts = { ...context.claPorts, [layer.name]: await layer.start(host) };
+        context.layers.push(layer);
+      } catch (error) {
+        // A port that cannot be had is the operator's to mend. A layer that cannot run here is done without.
+        if (error instanceof Error && /^E[A-Z]+$/.test(codeOf(error.cause) ?? '')) throw error;
+        this.unavailable.set(layer.name, messageOf(error));
+        log.warn(`${layer.name} is not available`, { reason: messageOf(error) });
+      }
+    }
+    if (context.layers.length === 0) {
+      throw new ProphetError(
+        'UNAVAILABLE',
+        `no convergence layer can run: ${[...this.unavailable.values()].join('; ')}`,
+      );
+    }
+    this.ports = { prophet: await this.links.listen(), ...context.claPorts };
+  }
+
+  async discover(sources: readonly Discovery[]): Promise<void> {
+    const { clock, log, state } = this.context;
+    const shared = { nodeId: state.router.options.nodeIds[0], ports: this.ports, clock, log };
+    for (const source of sources) {
+      this.sources.push(source);
+      await source.start({
+        ...shared,
+        newNeighbor: (sighting) => {
+          if (sighting.ports.prophet || this.layersAt(sighting).length > 0)
+            this.dialer.newNeighbor(source.name, sighting);
+          else if (source.name === 'static')
+            log.warn('a plain peer needs a layer that is not running', { host: sighting.host });
+        },
+        neighborGone: (sighting) => this.dialer.neighborGone(source.name, sighting),
+      });
+    }
+  }
+
+  async stop(): Promise<void> {
+    this.dialer.stop();
+    this.links.stop();
+    this.contacts.stop();
+    await Promise.all([...this.sources, ...this.context.layers].map((part) => part.stop()));
+  }
+
+  private layersAt({ ports }: Sighting): ConvergenceLayer[] {
+    return this.context.layers.filter(({ name }) => ports[name]);
+  }
+
+  private async dial(sighting: Sighting, signal: AbortSignal): Promise<Attempt> {
+    const { host, ports, nodeId: peer } = sighting;
+    if (ports.prophet) return this.links.dial({ host, port: ports.prophet }, signal);
+    const failures: string[] = [];
+    for (const layer of this.layersAt(sighting)) {
+      try {
+        const session = await layer.dial({ host, port: ports[layer.name] as number }, { peer, signal });
+        return { peer: session.peer, failure: undefined };
+      } catch (error) {
+        failures.push(`${layer.name}: ${messageOf(error)}`);
+      }
+    }
+    return { peer: undefined, failure: failures.join('; ') };
+  }
+}

@@ -1,0 +1,128 @@
+import type { PreparedBundle } from '../../bpa/types.js';
+import type { Range } from '../../bundle/info.js';
+import type { ClaSession, RefusalReason } from '../../cla/types.js';
+import { messageOf } from '../../common/errors.js';
+import { MIB } from '../../common/units.js';
+import { rangeOf } from '../../routing/held.js';
+import type { Neighbor } from '../../routing/neighbor.js';
+import type { Transfer, TransferOutcome } from '../../routing/transfers.js';
+import type { NodeContext, Traffic } from './context.js';
+
+/** In flight to one neighbour: enough to fill a long link, and to let the receiver group its synced writes. */
+const WINDOW = { bundles: 512, bytes: 16 * MIB };
+/** In flight to all neighbours. Past it, each still gets one bundle at a time. */
+const TOTAL_BUNDLES = 2048;
+/** What a fragment can add to a bundle's framing: offset, total length, CRCs and a longer age. */
+const FRAGMENT_OVERHEAD = 64;
+
+const REFUSALS: Partial<Record<RefusalReason, TransferOutcome>> = {
+  completed: 'peer-has-it',
+  'not-acceptable': 'rejected',
+  'extension-failure': 'rejected',
+};
+
+interface Result {
+  outcome: TransferOutcome;
+  /** Payload bytes confirmed before a cut. */
+  arrived: number;
+}
+
+/** Send Bundle: carries what one neighbour has requested, in that order, many at a time. */
+export class Sender {
+  private bundles = 0;
+  private bytes = 0;
+  /** Settles when the transfer before has been handed to the session. */
+  private turn: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly context: NodeContext,
+    private readonly neighbor: Neighbor,
+    private readonly traffic: Traffic,
+    private readonly finished: () => void,
+  ) {}
+
+  get idle(): boolean {
+    return this.bundles === 0;
+  }
+
+  pump(session: ClaSession): void {
+    const { inFlight } = this.context;
+    while (
+      this.idle ||
+      (this.bundles < WINDOW.bundles && this.bytes < WINDOW.bytes && inFlight.bundles < TOTAL_BUNDLES)
+    ) {
+      const transfer = this.neighbor.transfers.next();
+      if (!transfer) return;
+      void this.run(transfer, session);
+    }
+  }
+
+  private async run(transfer: Transfer, session: ClaSession): Promise<void> {
+    const { agent, clock, log, state, inFlight } = this.context;
+    const { held, range } = transfer;
+    const { key, size } = held.info;
+    const peer = this.neighbor.nodeId;
+    const rule = this.neighbor.decisions.get(held).rule;
+    const count = (sign: number): void => {
+      this.bundles += sign;
+      inFlight.bundles += sign;
+      this.bytes += sign * (range?.length ?? size);
+    };
+    count(1);
+    let result: Result = { outcome: 'refused', arrived: 0 };
+    try {
+      const ready = Promise.all([agent.prepare(key, range), this.turn]);
+      this.turn = Promise.allSettled([ready, this.turn]);
+      const [bundle] = await ready;
+      if (!bundle) result.outcome = 'rejected';
+      else if (bundle.length <= session.transferMru) result = await this.send(bundle, session);
+      else result = await this.sendInFragments(transfer, bundle, session);
+    } catch (error) {
+      log.warn('cannot read a bundle to send it', { bundle: key, reason: messageOf(error) });
+    }
+    count(-1);
+    if (result.outcome === 'sent') {
+      this.traffic.bundlesSent++;
+      agent.forwarded(key, peer);
+    }
+    state.events.emit({ type: 'transfer', bundle: transfer.key, peer, outcome: result.outcome, rule });
+    this.neighbor.transfers.finish(transfer, result.outcome, clock.now(), result.arrived);
+    this.finished();
+  }
+
+  private async send(bundle: PreparedBundle, session: ClaSession): Promise<Result> {
+    const result = await session.send(bundle);
+    if (result.outcome === 'refused') return { outcome: REFUSALS[result.reason] ?? 'refused', arrived: 0 };
+    const confirmed = result.outcome === 'cut' ? result.acknowledged : bundle.length;
+    this.traffic.bytesSent += confirmed;
+    return {
+      outcome: result.outcome === 'cut' ? 'cut' : 'sent',
+      arrived: Math.max(0, confirmed - bundle.payloadStart),
+    };
+  }
+
+  /** For a bundle above the peer's transfer MRU. The fragments go one after another, so a cut leaves a clean prefix. */
+  private async sendInFragments(
+    { held, range }: Transfer,
+    whole: PreparedBundle,
+    session: ClaSession,
+  ): Promise<Result> {
+    const { info } = held;
+    const step = session.transferMru - whole.payloadStart - FRAGMENT_OVERHEAD;
+    if (!info.mayFragment || step < 1) {
+      const fields = { bundle: info.key, peer: session.peer, size: whole.length, mru: session.transferMru };
+      this.context.log.warn("a bundle is above the peer's transfer MRU and cannot be fragmented to fit", fields);
+      return { outcome: 'rejected', arrived: 0 };
+    }
+    const { offset, length } = range ?? rangeOf(info);
+    for (let done = 0; done < length; done += step) {
+      const part: Range = { offset: offset + done, length: Math.min(step, length - done) };
+      const fragment = await this.context.agent.prepare(info.key, part);
+      if (!fragment) return { outcome: 'rejected', arrived: 0 };
+      const { outcome, arrived } = await this.send(fragment, session);
+      if (outcome !== 'sent' && outcome !== 'peer-has-it')
+        return { outcome, arrived: done + Math.min(arrived, part.length - 1) };
+    }
+    return { outcome: 'sent', arrived: length };
+  }
+}

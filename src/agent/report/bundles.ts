@@ -1,0 +1,48 @@
+import type { Eid, NodeId } from '../../bundle/eid.js';
+import { expiryOf, type HeldBundle } from '../../routing/held.js';
+import type { RoutingState } from '../state/routing-state.js';
+import { seconds } from './seconds.js';
+
+export interface BundleRow {
+  id: string;
+  source: Eid;
+  destination: Eid;
+  size: number;
+  payloadLength: number;
+  /** Negative for a bundle on a stopped node that has expired since. */
+  lifetimeLeftSeconds: number;
+  forwards: number;
+  hops: number;
+  /** Null for a bundle that was made here. */
+  from: NodeId | null;
+  /** Whether it is addressed to this node. */
+  local: boolean;
+  /** 1 is evicted first. Null for a bundle that is never evicted: it is for this node, or the only copy. */
+  evictionRank: number | null;
+}
+
+export function bundleRow({ info, forwards, local }: HeldBundle, evictionRank: number | null, now: number): BundleRow {
+  const { key: id, source, destination, size, payloadLength, hops, from = null } = info;
+  const lifetimeLeftSeconds = seconds(expiryOf(info) - now);
+  return {
+    id,
+    source,
+    destination,
+    size,
+    payloadLength,
+    lifetimeLeftSeconds,
+    forwards,
+    hops,
+    from,
+    local,
+    evictionRank,
+  };
+}
+
+export function bundleRows({ router, clock }: RoutingState): BundleRow[] {
+  const now = clock.now();
+  const ranked = router.holdings.evictionOrder(now).map((held, index) => bundleRow(held, index + 1, now));
+  return ranked.concat(
+    [...router.bundles.all()].filter(({ custody }) => custody).map((held) => bundleRow(held, null, now)),
+  );
+}

@@ -1,0 +1,64 @@
+import type { NodeId } from '../../bundle/eid.js';
+import type { Assembly } from '../assemble.js';
+import { type NeighborSummary, summaryOf } from './neighbors.js';
+import { seconds } from './seconds.js';
+
+export const OPEN_ZONE = 'the zone is open: peers are not authenticated';
+
+export interface Status {
+  nodeId: NodeId;
+  alias: NodeId | null;
+  uptimeSeconds: number;
+  /** Null for a layer that is not running. */
+  ports: { prophet: number; tcpcl: number | null; quiccl: number | null; [cla: string]: number | null };
+  /** Whether the zone is closed, so that every peer is authenticated. */
+  authenticated: boolean;
+  neighbors: NeighborSummary[];
+  /** Nodes that are configured or sighted, and cannot be reached. */
+  unreached: { nodeId: NodeId | null; address: string; reason: string }[];
+  bundles: { count: number; bytes: number; limit: number };
+  destinations: number;
+  acks: number;
+  strategy: string;
+  queue: readonly string[];
+  bundleAgent: string;
+  /** One line for each source. */
+  discovery: Record<string, string>;
+  warnings: string[];
+}
+
+function warningsOf({ context, network, store }: Assembly): string[] {
+  return [
+    ...(context.trust.closed ? [] : [OPEN_ZONE]),
+    ...[...network.unavailable].map(([cla, reason]) => `${cla} is not available: ${reason}`),
+    ...(context.clock.wall() === undefined ? ['the clock is not set: bundles go by their age'] : []),
+    ...(store.fault ? [`new bundles are refused: ${store.fault}`] : []),
+    ...store.damage.map((note) => `damage: ${note}`),
+    ...[...network.contacts.current.values()]
+      .filter(({ neighbor }) => neighbor.suspicious)
+      .map(({ nodeId }) => `${nodeId} claims predictabilities near 1 for nearly everything`),
+  ];
+}
+
+export function statusOf(parts: Assembly, startedAt: number): Status {
+  const { context, network } = parts;
+  const { router } = context.state;
+  const { nodeIds, quota } = router.options;
+  return {
+    nodeId: nodeIds[0],
+    alias: nodeIds[1] ?? null,
+    uptimeSeconds: seconds(context.clock.now() - startedAt),
+    ports: { prophet: 0, tcpcl: null, quiccl: null, ...network.ports },
+    authenticated: context.trust.closed,
+    neighbors: [...network.contacts.current.values()].map(summaryOf),
+    unreached: network.dialer.unreached,
+    bundles: { count: router.bundles.count, bytes: router.bundles.bytes, limit: quota.bytes },
+    destinations: router.table.size,
+    acks: router.acks.size,
+    strategy: router.strategy.name,
+    queue: quota.queue,
+    bundleAgent: context.agent.describe(),
+    discovery: Object.fromEntries(network.sources.map((source) => [source.name, source.describe()])),
+    warnings: warningsOf(parts),
+  };
+}

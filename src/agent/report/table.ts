@@ -1,0 +1,83 @@
+import { type Eid, type NodeId, nodeIdOf } from '../../bundle/eid.js';
+import { SECOND } from '../../common/units.js';
+import { parsePattern } from '../../routing/patterns.js';
+import type { Cause } from '../../routing/table.js';
+import type { RoutingState } from '../state/routing-state.js';
+import { seconds } from './seconds.js';
+
+/** The trend compares with the value this share of the zone's lifetime ago: an hour by default. */
+const TREND_WINDOW = 1 / 24;
+const STEADY = 0.01;
+
+const EQUATIONS: Record<Cause, string> = {
+  'first-encounter': 'P_encounter_first',
+  encounter: 'Eq. 1',
+  'ongoing-contact': 'Eq. 1 (SC3)',
+  transitive: 'Eq. 3',
+};
+
+export interface TableRow {
+  destination: string;
+  p: number;
+  learned: 'direct' | 'transitive' | 'imported';
+  /** The neighbour that it was learned through, or the next hop of an imported route. */
+  via: NodeId | null;
+  lastEncounterSecondsAgo: number | null;
+  trend: 'rising' | 'falling' | 'steady';
+}
+
+export interface HistoryRow {
+  secondsAgo: number;
+  /** `ageing` is the last row, which brings the value up to now. */
+  event: Cause | 'ageing';
+  equation: string;
+  via: NodeId | null;
+  /** Already aged by equation 2 from the row before. */
+  before: number;
+  after: number;
+}
+
+export function tableRows({ router, clock, table: keeper }: RoutingState, afterSeconds: number): TableRow[] {
+  const { table, routes, parameters } = router;
+  const now = clock.now();
+  const at = now + afterSeconds * SECOND;
+  const earlier = at - TREND_WINDOW * parameters.lifetime;
+  const rows: TableRow[] = [];
+  for (const { pattern, via, p } of routes.imported.values()) {
+    rows.push({ destination: pattern, p, learned: 'imported', via, lastEncounterSecondsAgo: null, trend: 'steady' });
+  }
+  for (const entry of table.all()) {
+    const { destination, via = null, metAt } = entry;
+    const p = table.valueOf(entry, at);
+    if (p === 0 || routes.imported.has(destination)) continue;
+    const history = keeper.historyOf(destination);
+    const then = history.findLast(([time]) => time <= earlier);
+    const past = then ? then[2] * Math.exp(-table.rate * (earlier - then[0])) : (history[0]?.[1] ?? 0);
+    const trend = Math.abs(p - past) < STEADY * p ? 'steady' : p > past ? 'rising' : 'falling';
+    const lastEncounterSecondsAgo = metAt === undefined ? null : seconds(now - metAt);
+    rows.push({ destination, p, learned: via ? 'transitive' : 'direct', via, lastEncounterSecondsAgo, trend });
+  }
+  return rows.sort((a, b) => b.p - a.p || (a.destination < b.destination ? -1 : 1));
+}
+
+export function historyRows({ router, clock, table: keeper }: RoutingState, destination: Eid): HistoryRow[] {
+  const { table, routes } = router;
+  const entry =
+    table.entry(destination) ?? table.entry(routes.keyFor(nodeIdOf(destination) ?? parsePattern(destination)));
+  if (!entry) return [];
+  const now = clock.now();
+  const rows = keeper.historyOf(entry.destination).map(
+    ([at, before, after, event, via]): HistoryRow => ({
+      secondsAgo: seconds(now - at),
+      event,
+      equation: EQUATIONS[event],
+      via,
+      before,
+      after,
+    }),
+  );
+  return [
+    ...rows,
+    { secondsAgo: 0, event: 'ageing', equation: 'Eq. 2', via: null, before: entry.p, after: table.valueOf(entry, now) },
+  ];
+}

@@ -1,0 +1,143 @@
+import { canonicalEid, type NodeId, nodeOf } from '../../bundle/eid.js';
+import { ProphetError } from '../../common/errors.js';
+import type { Decision, Outcome } from '../../routing/decisions.js';
+import type { HeldBundle } from '../../routing/held.js';
+import type { Assembly } from '../assemble.js';
+import type { Fate, FateReason } from '../state/fates.js';
+import { allContacts, summaryOf } from './neighbors.js';
+import { seconds } from './seconds.js';
+import { describeFate, describeHeld } from './why-words.js';
+
+/** For a destination, this many of its bundles are explained: held ones, then the latest to go. */
+const MAX_BUNDLES = 20;
+const BUNDLE_ID = /-\d+-\d+(@\d+\+\d+)?$/;
+
+/** What the router last decided about one bundle and one neighbour. Nothing here is worked out afresh. */
+export interface NeighborVerdict {
+  nodeId: NodeId;
+  connected: boolean;
+  /** The values compared. Null if no rule was applied. */
+  ownP: number | null;
+  peerP: number | null;
+  rule: string | null;
+  outcome: Outcome;
+  /** Why a requested bundle cannot be carried. */
+  problem: string | null;
+}
+
+export interface BundleExplanation {
+  id: string;
+  destination: string;
+  held: boolean;
+  forwards: number;
+  /** How it went, if it is gone. */
+  fate: { reason: FateReason; secondsAgo: number; by: NodeId | null } | null;
+  summary: string;
+  neighbors: NeighborVerdict[];
+}
+
+export interface Explanation {
+  summary: string;
+  destination: NodeId;
+  /** This node's predictability for it now. */
+  p: number;
+  strategy: string;
+  /** What each current and recent neighbour last advertised for it. */
+  neighbors: { nodeId: NodeId; connected: boolean; p: number }[];
+  bundles: BundleExplanation[];
+}
+
+function verdictOf(nodeId: NodeId, connected: boolean, { rule, own, peer, outcome }: Decision): NeighborVerdict {
+  const compared = rule === undefined ? { ownP: null, peerP: null, rule: null } : { ownP: own, peerP: peer, rule };
+  return { nodeId, connected, ...compared, outcome, problem: null };
+}
+
+function explainHeld(parts: Assembly, held: HeldBundle): BundleExplanation {
+  const neighbors = allContacts(parts).map((contact) => {
+    const verdict = verdictOf(contact.nodeId, !contact.endedBy, contact.neighbor.decisions.get(held));
+    const { cla, claReason } = summaryOf(contact);
+    const stuck =
+      cla === null && !contact.carrier.untried && (verdict.outcome === 'requested' || verdict.outcome === 'cut');
+    return stuck ? { ...verdict, problem: claReason } : verdict;
+  });
+  const { key: id, destination } = held.info;
+  return {
+    id,
+    destination,
+    held: true,
+    forwards: held.forwards,
+    fate: null,
+    summary: describeHeld(held, neighbors),
+    neighbors,
+  };
+}
+
+function explainGone({ context, network }: Assembly, id: string, fate: Fate): BundleExplanation {
+  const now = context.clock.now();
+  const { destination, forwards, reason, by } = fate;
+  return {
+    id,
+    destination,
+    held: false,
+    forwards,
+    fate: { reason, secondsAgo: seconds(now - fate.at), by },
+    summary: describeFate(fate, context.state.router.options.quota, now),
+    neighbors: fate.decisions.map(([nodeId, decision]) =>
+      verdictOf(nodeId, network.contacts.current.has(nodeId), decision),
+    ),
+  };
+}
+
+function explainBundle(parts: Assembly, id: string): BundleExplanation | undefined {
+  const { router, fates } = parts.context.state;
+  const held = router.bundles.get(id);
+  if (held) return explainHeld(parts, held);
+  const fate = fates.byKey.get(id);
+  if (fate) return explainGone(parts, id, fate);
+  const ack = router.acks.get(id);
+  const summary = 'It was delivered: this node has a PRoPHET ACK for it.';
+  return ack && { id, destination: ack.destination, held: false, forwards: 0, fate: null, summary, neighbors: [] };
+}
+
+function explainNode(parts: Assembly, node: NodeId): { summary: string; bundles: BundleExplanation[] } {
+  const { router, fates } = parts.context.state;
+  const held = [...router.bundles.all()].filter((bundle) => bundle.node === node);
+  const gone = [...fates.byKey].filter(
+    ([id, { destination }]) => nodeOf(destination) === node && !router.bundles.get(id),
+  );
+  const ids = [...held.slice(0, MAX_BUNDLES).map(({ info }) => info.key), ...gone.reverse().map(([id]) => id)];
+  const bundles = ids.slice(0, MAX_BUNDLES).flatMap((id) => explainBundle(parts, id) ?? []);
+  const count = `This node holds ${held.length || 'no'} bundle${held.length === 1 ? '' : 's'} for ${node}.`;
+  return {
+    summary: bundles[0] ? `${count} The ${held.length > 0 ? 'oldest' : 'last one'}: ${bundles[0].summary}` : count,
+    bundles,
+  };
+}
+
+export function explain(parts: Assembly, subject: string): Explanation {
+  const { state, clock } = parts.context;
+  const { routes, strategy } = state.router;
+  const bundle = explainBundle(parts, subject);
+  const eid = bundle?.destination ?? canonicalEid(subject);
+  if (!bundle && BUNDLE_ID.test(subject)) {
+    throw new ProphetError('NOT_FOUND', `this node has no record of the bundle ${subject}`);
+  }
+  if (!eid) throw new ProphetError('USAGE', `"${subject.slice(0, 80)}" is neither a bundle id nor an endpoint id`);
+  const destination = nodeOf(eid);
+  const key = routes.keyFor(destination);
+  const { summary, bundles } = bundle
+    ? { summary: bundle.summary, bundles: [bundle] }
+    : explainNode(parts, destination);
+  return {
+    summary,
+    destination,
+    p: routes.isLocal(destination) ? 1 : routes.p(key, clock.now()),
+    strategy: strategy.name,
+    neighbors: allContacts(parts).map(({ nodeId, endedBy, neighbor }) => ({
+      nodeId,
+      connected: !endedBy,
+      p: nodeId === destination ? 1 : neighbor.table.get(key),
+    })),
+    bundles,
+  };
+}

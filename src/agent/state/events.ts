@@ -1,0 +1,49 @@
+import type { Eid, NodeId } from '../../bundle/eid.js';
+import type { TransferOutcome } from '../../routing/transfers.js';
+import type { FateReason } from './fates.js';
+
+/** Kept for a watcher that arrives late. */
+const MAX_RECENT = 100;
+
+export type EventBody =
+  | { type: 'neighbor-up'; peer: NodeId }
+  | { type: 'neighbor-down'; peer: NodeId; reason: string }
+  /** `peer` is absent for a bundle made on this node. */
+  | { type: 'stored'; bundle: string; destination: Eid; peer?: NodeId | undefined }
+  /** A bundle for this node is whole and on disk. */
+  | { type: 'delivered'; bundle: string; destination: Eid }
+  | { type: 'transfer'; bundle: string; peer: NodeId; outcome: TransferOutcome; rule?: string | undefined }
+  | { type: 'removed'; bundle: string; reason: FateReason }
+  | { type: 'false-ack'; bundle: string; peer: NodeId }
+  | { type: 'suspicious-table'; peer: NodeId };
+
+/** `time` is Unix time in milliseconds, by this node's wall clock. More types may be added. */
+export type NodeEvent = EventBody & { time: number };
+
+/** Tells listeners what happens, and counts it. */
+export class Events {
+  private readonly listeners = new Set<(event: NodeEvent) => void>();
+  private latest: NodeEvent[] = [];
+  /** By type, and by outcome or reason where the type has one: `transfer:sent`. */
+  readonly counts = new Map<string, number>();
+
+  get recent(): NodeEvent[] {
+    return this.latest.slice(-MAX_RECENT);
+  }
+
+  /** Returns the function that ends the subscription. */
+  subscribe(listener: (event: NodeEvent) => void): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  emit(body: EventBody): void {
+    const event = { time: Date.now(), ...body };
+    const detail = body.type === 'transfer' ? body.outcome : body.type === 'removed' ? body.reason : undefined;
+    const name = detail ? `${body.type}:${detail}` : body.type;
+    this.counts.set(name, (this.counts.get(name) ?? 0) + 1);
+    if (this.latest.push(event) > 2 * MAX_RECENT) this.latest = this.recent;
+    // Listeners may call back into the node, so they run once the router has finished its step.
+    for (const listener of this.listeners) queueMicrotask(() => listener(event));
+  }
+}

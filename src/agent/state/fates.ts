@@ -1,0 +1,54 @@
+import type { DropReason, RemovalReason } from '../../bpa/types.js';
+import type { Eid, NodeId } from '../../bundle/eid.js';
+import { RecentMap } from '../../common/recent.js';
+import type { Decision } from '../../routing/decisions.js';
+import type { Store } from '../../store/types.js';
+import { WriteBehind } from './write-behind.js';
+
+const MAX_FATES = 2000;
+
+export type FateReason = DropReason | RemovalReason | 'acknowledged';
+
+/** How a bundle left this node. */
+export interface Fate {
+  reason: FateReason;
+  at: number;
+  destination: Eid;
+  forwards: number;
+  /** The neighbour that brought the ACK. */
+  by: NodeId | null;
+  /** The last decision for each neighbour that was current or recent then. */
+  decisions: [NodeId, Decision][];
+}
+
+/** The fates of the bundles that left last. */
+export class Fates {
+  private readonly records: WriteBehind<Fate>;
+  private readonly unwritten = new Set<string>();
+  readonly byKey = new RecentMap<string, Fate>(MAX_FATES, (key) => {
+    if (this.unwritten.delete(key)) this.records.forget(key);
+    else this.records.touch(key);
+  });
+
+  constructor(store: Store) {
+    this.records = new WriteBehind(store, 'fates', (key) => {
+      this.unwritten.delete(key);
+      return this.byKey.get(key);
+    });
+  }
+
+  async load(): Promise<void> {
+    const saved = await this.records.load();
+    for (const [key, fate] of saved.sort(([, a], [, b]) => a.at - b.at)) this.byKey.set(key, fate);
+  }
+
+  add(key: string, fate: Fate): void {
+    if (!this.byKey.has(key)) this.unwritten.add(key);
+    this.byKey.set(key, fate);
+    this.records.touch(key);
+  }
+
+  close(): void {
+    this.records.write();
+  }
+}

@@ -1,0 +1,169 @@
+import type { NodeId } from '../../bundle/eid.js';
+import { type BundleId, type BundleInfo, DTN_EPOCH } from '../../bundle/info.js';
+import { limitedWarnings } from '../../common/allowance.js';
+import type { Clock } from '../../common/clock.js';
+import type { Logger } from '../../common/log.js';
+import type { Ack } from '../../routing/acks.js';
+import type { Decision, Decisions } from '../../routing/decisions.js';
+import type { ForwardingHistory, HeldBundle } from '../../routing/held.js';
+import type { RouterDrop, RouterHost } from '../../routing/host.js';
+import { Router, type RouterOptions } from '../../routing/router.js';
+import type { ImportedRoute } from '../../routing/routes.js';
+import type { Records, Store } from '../../store/types.js';
+import { EncounterLog } from './encounters.js';
+import { Events } from './events.js';
+import { type FateReason, Fates } from './fates.js';
+import { TableKeeper } from './table-keeper.js';
+import { WriteBehind } from './write-behind.js';
+
+type AckRecord = [string, number, number, [number, number] | null, string, expiresAt: number, forgetAt: number];
+type HistoryRecord = [forwards: number, bestP: number, favour: number, linearFavour: number, cuts: number[] | null];
+
+/** What the routing state needs of the bundle agent. */
+export interface BundleAccess {
+  hasDelivered(id: BundleId): boolean;
+  drop(key: string, reason: RouterDrop): void;
+}
+
+/** The router, with everything about it that is kept on disk or kept for inspection. */
+export class RoutingState {
+  readonly router: Router;
+  readonly clock: Clock;
+  readonly events = new Events();
+  readonly table: TableKeeper;
+  readonly fates: Fates;
+  readonly encounters: EncounterLog;
+  /** The routes that were imported while running. Those from the settings are not kept. */
+  readonly routes: Records<ImportedRoute>;
+  /** The latest decisions for each current or recent neighbour. */
+  readonly decisions = new Map<NodeId, Decisions>();
+  private readonly acks: WriteBehind<AckRecord>;
+  private readonly histories: WriteBehind<HistoryRecord>;
+  /** The bundles that have a forwarding history on disk. */
+  private readonly written = new Set<string>();
+
+  constructor(store: Store, options: RouterOptions, bundles: BundleAccess, log: Logger) {
+    this.clock = store.clock;
+    this.table = new TableKeeper(store, () => this.router.table);
+    this.fates = new Fates(store);
+    this.encounters = new EncounterLog(store);
+    this.routes = store.records('routes');
+    this.acks = new WriteBehind(store, 'acks', (key) => this.ackRecord(key));
+    this.histories = new WriteBehind(store, 'forwards', (key) => this.historyRecord(key));
+    this.router = new Router(options, this.hostFor(bundles, log));
+  }
+
+  /** Reads what an earlier run left, apart from the bundles. */
+  async load(): Promise<void> {
+    const [acks, routes] = await Promise.all([
+      this.acks.load(),
+      this.routes.load(),
+      this.table.load(),
+      this.fates.load(),
+      this.encounters.load(),
+    ]);
+    for (const [key, [source, creationTime, sequence, range, destination, expiresAt, forgetAt]] of acks) {
+      const fragment = range ? { offset: range[0], length: range[1] } : undefined;
+      this.router.acks.add(key, { source, creationTime, sequence, fragment, destination, expiresAt, forgetAt });
+    }
+    for (const [pattern, route] of routes) this.router.routes.imported.set(pattern, route);
+  }
+
+  /** Reads the forwarding histories, and returns the function that gives the router the bundles they belong to. */
+  async loadHistories(): Promise<(bundles: readonly BundleInfo[]) => void> {
+    const saved = new Map(await this.histories.load());
+    const historyOf = (record: HistoryRecord | undefined): ForwardingHistory | undefined =>
+      record && {
+        forwards: record[0],
+        bestP: record[1],
+        favour: record[2],
+        linearFavour: record[3],
+        cuts: record[4] ?? undefined,
+      };
+    return (bundles) => {
+      for (const info of bundles) this.router.holdings.restore(info, historyOf(saved.get(info.key)));
+      for (const key of saved.keys()) {
+        if (this.router.bundles.get(key)) this.written.add(key);
+        else this.histories.touch(key);
+      }
+    };
+  }
+
+  /** Records how a bundle left. Call it before the router forgets the bundle. */
+  noteRemoval(held: HeldBundle, reason: FateReason, by?: NodeId): void {
+    const { key, destination } = held.info;
+    const decisions: [NodeId, Decision][] = [];
+    for (const [peer, made] of this.decisions) {
+      if (made.outcome(held) !== 'unconsidered') decisions.push([peer, made.get(held)]);
+    }
+    this.fates.add(key, {
+      reason,
+      at: this.clock.now(),
+      destination,
+      forwards: held.forwards,
+      by: by ?? null,
+      decisions,
+    });
+    if (this.written.has(key)) this.histories.touch(key);
+    else this.histories.forget(key);
+    this.events.emit({ type: 'removed', bundle: key, reason });
+  }
+
+  close(): void {
+    this.table.close();
+    this.fates.close();
+    this.acks.write();
+    this.histories.write();
+  }
+
+  private ackRecord(key: string): AckRecord | undefined {
+    const ack: Ack | undefined = this.router.acks.get(key);
+    if (!ack) return undefined;
+    const { source, creationTime, sequence, fragment, destination, expiresAt, forgetAt } = ack;
+    return [
+      source,
+      creationTime,
+      sequence,
+      fragment ? [fragment.offset, fragment.length] : null,
+      destination,
+      expiresAt,
+      forgetAt,
+    ];
+  }
+
+  private historyRecord(key: string): HistoryRecord | undefined {
+    const held = this.router.bundles.get(key);
+    if (held) this.written.add(key);
+    else this.written.delete(key);
+    return held && [held.forwards, held.bestP, held.favour, held.linearFavour, held.cuts ?? null];
+  }
+
+  private hostFor(bundles: BundleAccess, log: Logger): RouterHost {
+    const { clock, events } = this;
+    const warn = limitedWarnings(log, clock);
+    return {
+      keepsDecisions: true,
+      table: this.table,
+      hasDelivered: (id) => bundles.hasDelivered(id),
+      dtnTime() {
+        const wall = clock.wall();
+        return wall === undefined ? undefined : wall - DTN_EPOCH;
+      },
+      dropped: (held, reason, by) => {
+        this.noteRemoval(held, reason, by);
+        bundles.drop(held.info.key, reason);
+      },
+      historyChanged: ({ info }) => this.histories.touch(info.key),
+      ackLearned: (key) => this.acks.touch(key),
+      ackForgotten: (key) => this.acks.touch(key),
+      falseAck(bundle, peer) {
+        warn('false ACK: a bundle for this node is said to be delivered, but never arrived', { bundle, from: peer });
+        events.emit({ type: 'false-ack', bundle, peer });
+      },
+      suspiciousTable(peer) {
+        warn('suspicious table: nearly all its predictabilities are near 1, as in a black hole', { peer });
+        events.emit({ type: 'suspicious-table', peer });
+      },
+    };
+  }
+}

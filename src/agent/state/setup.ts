@@ -1,0 +1,19 @@
+import type { RoutingParameters } from '../../routing/parameters.js';
+import type { QuotaOptions } from '../../routing/quota.js';
+import type { ImportedRoute } from '../../routing/routes.js';
+import type { Store } from '../../store/types.js';
+
+/** How a node last ran. It is kept so that a stopped node's table can be aged and its queue ranked. */
+export interface LastSetup {
+  parameters: RoutingParameters;
+  quota: QuotaOptions;
+  routes: ImportedRoute[];
+}
+
+export function saveSetup(store: Store, setup: LastSetup): void {
+  store.records<LastSetup>('setup').put('last', setup);
+}
+
+export async function loadSetup(store: Store): Promise<LastSetup | undefined> {
+  return (await store.records<LastSetup>('setup').load())[0]?.[1];
+}

@@ -1,0 +1,42 @@
+import { NULL_EID } from '../bundle/eid.js';
+import { systemClock } from '../common/clock.js';
+import type { Logger } from '../common/log.js';
+import { DAY } from '../common/units.js';
+import { profile } from '../routing/profiles.js';
+import { STRATEGIES } from '../routing/strategies.js';
+import { openStore } from '../store/open.js';
+import type { Inspectable } from './node.js';
+import { bundleRows } from './report/bundles.js';
+import { encounterRows } from './report/encounters.js';
+import { historyRows, tableRows } from './report/table.js';
+import { readNodeIds } from './state/identity.js';
+import { RoutingState } from './state/routing-state.js';
+import { loadSetup } from './state/setup.js';
+
+/** Lets `read` look at a data directory that no node is running on. Nothing in the directory changes. */
+export async function inspectStopped<T>(
+  dataDir: string,
+  log: Logger,
+  read: (node: Inspectable) => T | Promise<T>,
+): Promise<T> {
+  const store = await openStore(dataDir, { clock: systemClock, log, readOnly: true });
+  try {
+    const [nodeId = NULL_EID, ...aliases] = await readNodeIds(dataDir);
+    const { parameters, queue } = profile('default', DAY);
+    const setup = (await loadSetup(store)) ?? { parameters, quota: { bytes: 0, count: 0, queue }, routes: [] };
+    const options = { ...setup, nodeIds: [nodeId, ...aliases] as const, strategy: STRATEGIES.direct };
+    const state = new RoutingState(store, options, { hasDelivered: () => false, drop() {} }, log);
+    await state.load();
+    for (const route of setup.routes) state.router.routes.imported.set(route.pattern, route);
+    (await state.loadHistories())((await store.bundles.load()).map(({ info }) => info));
+    state.close();
+    return await read({
+      table: (afterSeconds = 0) => tableRows(state, afterSeconds),
+      history: (destination) => historyRows(state, destination),
+      bundles: () => bundleRows(state),
+      encounters: () => encounterRows(state, () => false),
+    });
+  } finally {
+    await store.close();
+  }
+}

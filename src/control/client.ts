@@ -1,0 +1,75 @@
+import { Agent, type IncomingMessage, request } from 'node:http';
+import type { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { codeOf, type ErrorCode, messageOf, ProphetError } from '../common/errors.js';
+import { controlSocket, type SocketPath } from './socket-path.js';
+
+export type Query = Record<string, string | number | boolean | undefined>;
+
+export interface Upload {
+  body: Readable;
+  length: number | undefined;
+}
+
+export class NoNodeError extends ProphetError {
+  constructor(dataDir: string) {
+    super('UNAVAILABLE', `no node is running on ${dataDir}: start one with "prophet run"`);
+  }
+}
+
+/** Talks to the node of a data directory, over one connection. */
+export class Client {
+  private readonly agent = new Agent({ keepAlive: true, maxSockets: 1 });
+  private socket: Promise<SocketPath> | undefined;
+
+  constructor(readonly dataDir: string) {}
+
+  async json<T>(route: string, query: Query = {}, upload?: Upload): Promise<T> {
+    const response = await this.open(route, query, upload);
+    return JSON.parse(await text(response).catch((error) => Promise.reject(this.explain(error)))) as T;
+  }
+
+  /** `route` is a method and a path. Resolves to a response that is a success. */
+  async open(route: string, query: Query = {}, upload?: Upload): Promise<IncomingMessage> {
+    const response = await this.send(route, query, upload).catch((error) => Promise.reject(this.explain(error)));
+    if ((response.statusCode ?? 0) < 400) return response;
+    upload?.body.destroy();
+    const { error } = JSON.parse(await text(response)) as { error: { code: ErrorCode; message: string } };
+    throw new ProphetError(error.code, error.message);
+  }
+
+  /** Turns the failure of a connection into words. */
+  explain(error: unknown): unknown {
+    const code = codeOf(error);
+    if (code === 'ENOENT' || code === 'ECONNREFUSED' || code === 'ENOTDIR') return new NoNodeError(this.dataDir);
+    if (code === 'EACCES')
+      return new ProphetError('UNAVAILABLE', `the node on ${this.dataDir} belongs to another user`);
+    const lost = code === 'ECONNRESET' || code === 'EPIPE';
+    return lost
+      ? new ProphetError('UNAVAILABLE', `the node closed the connection (${messageOf(error)}): see its log`)
+      : error;
+  }
+
+  close(): void {
+    this.agent.destroy();
+    this.socket?.then(({ release }) => release()).catch(() => {});
+  }
+
+  private async send(route: string, query: Query, upload: Upload | undefined): Promise<IncomingMessage> {
+    this.socket ??= controlSocket(this.dataDir);
+    const { path: socketPath } = await this.socket;
+    const [method, path] = route.split(' ');
+    const given = Object.entries(query).filter(([, value]) => value !== undefined);
+    const search = new URLSearchParams(given.map(([name, value]): [string, string] => [name, String(value)]));
+    const headers = upload?.length === undefined ? {} : { 'Content-Length': upload.length };
+    return new Promise((resolve, reject) => {
+      const outgoing = request({ socketPath, agent: this.agent, method, path: `${path}?${search}`, headers }, resolve);
+      outgoing.on('error', reject);
+      if (!upload) return void outgoing.end();
+      outgoing.flushHeaders();
+      upload.body
+        .on('error', (error) => outgoing.destroy(new Error(`cannot read the payload: ${error.message}`)))
+        .pipe(outgoing);
+    });
+  }
+}

@@ -1,0 +1,48 @@
+import { chmod, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { NodeParts } from '../agent/assemble.js';
+import type { Settings } from '../agent/config/settings.js';
+import { RunningNode } from '../agent/node.js';
+import { type Address, formatAddress } from '../common/address.js';
+import { closeHttp, listenHttp, listenHttpOn } from './listen.js';
+import { Api } from './routes.js';
+import { controlSocket } from './socket-path.js';
+
+async function serveSocket(node: RunningNode, api: Api, dataDir: string): Promise<void> {
+  const { path, release } = await controlSocket(dataDir);
+  node.stops.push(release);
+  const isFile = process.platform !== 'win32';
+  // The store's lock is held, so a socket that is there is a dead node's.
+  if (isFile) await rm(path, { force: true });
+  const server = await listenHttp({ path }, (call) => api.handle(call));
+  node.stops.push(() => closeHttp(server));
+  if (isFile) await chmod(path, 0o600);
+}
+
+async function serveTcp(node: RunningNode, api: Api, dataDir: string, address: Address): Promise<void> {
+  const { checkHostAndOrigin, checkToken, tokenIn } = await import('./guard.js');
+  const tokenFile = join(dataDir, 'api-token');
+  const token = await tokenIn(tokenFile);
+  const { server } = await listenHttpOn('the API', address, (call) => {
+    checkHostAndOrigin(call.request, address.host);
+    checkToken(call.request, token);
+    return api.handle(call);
+  });
+  node.stops.push(() => closeHttp(server));
+  node.parts.context.log.info('the API is on TCP', { address: formatAddress(address), tokenFile });
+}
+
+/** Starts a node with its local API. */
+export async function serveNode(settings: Settings, parts: NodeParts): Promise<RunningNode> {
+  const node = await RunningNode.start(settings, parts);
+  const api = new Api(node);
+  node.stops.push(() => api.close());
+  try {
+    if (settings.api) await serveTcp(node, api, settings.dataDir, settings.api);
+    await serveSocket(node, api, settings.dataDir);
+    return node;
+  } catch (error) {
+    await node.stop();
+    throw error;
+  }
+}

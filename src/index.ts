@@ -1,0 +1,58 @@
+import type { NodeParts } from './agent/assemble.js';
+import { optionLayer, resolveSettings } from './agent/config/resolve.js';
+import type { SettingsInput } from './agent/config/settings.js';
+import type { ProphetNode } from './agent/node.js';
+import { serveNode } from './control/serve.js';
+
+export type { NodeParts } from './agent/assemble.js';
+export type { SettingsInput as NodeSettings } from './agent/config/settings.js';
+export type { ProphetNode, Route } from './agent/node.js';
+export type { BundleRow } from './agent/report/bundles.js';
+export type { EncounterRow } from './agent/report/encounters.js';
+export type { NeighborRow } from './agent/report/neighbors.js';
+export type { Status } from './agent/report/status.js';
+export type { HistoryRow, TableRow } from './agent/report/table.js';
+export type { Explanation } from './agent/report/why.js';
+export type { NodeEvent } from './agent/state/events.js';
+export type {
+  Applications,
+  BundleAgent,
+  BundleAgentHost,
+  Delivery,
+  DropReason,
+  PreparedBundle,
+  RemovalReason,
+  SendOptions,
+} from './bpa/types.js';
+export type { Block, Bundle } from './bundle/blocks.js';
+export { decodeBundle } from './bundle/decode.js';
+export { type Eid, type NodeId, nodeOf, parseEid } from './bundle/eid.js';
+export { encodeBundle } from './bundle/encode.js';
+export { type BundleId, type BundleInfo, bundleKey, type Range } from './bundle/info.js';
+export { MemoryLayer, MemoryNetwork } from './cla/memory.js';
+export type {
+  BundleSink,
+  ClaHost,
+  ClaSession,
+  ConvergenceLayer,
+  DialOptions,
+  OutgoingBundle,
+  Refusal,
+  RefusalReason,
+  TransferResult,
+} from './cla/types.js';
+export type { Address, Ports } from './common/address.js';
+export type { Clock, Timer } from './common/clock.js';
+export { type ErrorCode, ProphetError } from './common/errors.js';
+export type { LogFields, Logger } from './common/log.js';
+export type { Discovery, DiscoveryHost, Sighting } from './discovery/types.js';
+export type { RoutingParameters } from './routing/parameters.js';
+export type { Candidate, Strategy, Verdict } from './routing/strategies.js';
+
+/**
+ * Starts a node in this process. `settings` are those of `prophet run`, in camel case; the environment and config
+ * files are not read. The `prophet` command works on the node through its data directory.
+ */
+export async function startNode(settings: SettingsInput = {}, parts: NodeParts = {}): Promise<ProphetNode> {
+  return serveNode(resolveSettings([optionLayer(settings)]).settings, parts);
+}
