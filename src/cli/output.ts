@@ -1,4 +1,4 @@
-import { printable, toJson } from '../common/text.js';
+import { csvRow, printable, toJson } from '../common/text.js';
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 } as const;
 export type Style = keyof typeof STYLES;
@@ -39,4 +39,8 @@ export function printTable(head: readonly string[] | undefined, rows: readonly (
     return (typeof cell === 'object' ? paint(cell.style, text) : text) + ' '.repeat((widths[i] ?? 0) - text.length);
   };
   process.stdout.write(all.map((row) => `${row.map(render).join('  ').trimEnd()}\n`).join(''));
+}
+
+export function printCsv(rows: readonly (readonly (string | number | undefined)[])[]): void {
+  process.stdout.write(rows.map((row) => `${csvRow(row)}\n`).join(''));
 }

@@ -1,3 +1,5 @@
+import { formatSize } from '../common/units.js';
+
 const WIDTH = 24;
 const REDRAW_MS = 100;
 
@@ -21,5 +23,24 @@ export class Progress {
   finish(): void {
     if (this.shown) process.stderr.write('\r\x1b[K');
     this.shown = false;
+  }
+}
+
+/** Passes chunks on, and shows how many of `total` bytes have gone by. */
+export async function* withProgress(
+  label: string,
+  total: number | undefined,
+  chunks: AsyncIterable<Buffer>,
+): AsyncGenerator<Buffer> {
+  const progress = new Progress(label);
+  let done = 0;
+  try {
+    for await (const chunk of chunks) {
+      done += chunk.length;
+      progress.update(total ? done / total : undefined, formatSize(done));
+      yield chunk;
+    }
+  } finally {
+    progress.finish();
   }
 }

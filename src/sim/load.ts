@@ -1,7 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { DAY, SECOND } from '../common/units.js';
-import { communityTrace } from './community.js';
 import type { Scenario, Trace } from './scenario.js';
 import { assemble } from './trace/assemble.js';
 import { withFile } from './trace/file.js';
@@ -20,9 +19,12 @@ export interface ScenarioOptions extends ParseOptions {
   messages?: number | undefined;
 }
 
-type Described = Trace & { [Key in 'bufferBytes' | 'linkBytesPerSecond' | 'lifetime']?: number | undefined };
+/** A trace, with as much of a scenario as came with it. */
+export type DescribedTrace = Trace & {
+  [Key in 'bufferBytes' | 'linkBytesPerSecond' | 'lifetime']?: number | undefined;
+};
 
-function readDescription(text: string): Omit<Described, keyof Trace> & { credit: string | undefined } {
+function readDescription(text: string): Omit<DescribedTrace, keyof Trace> & { credit: string | undefined } {
   const json = JSON.parse(text) as Record<string, unknown> | null;
   const positive = (key: string, scale = 1): number | undefined => {
     const value = json?.[key];
@@ -40,7 +42,7 @@ function readDescription(text: string): Omit<Described, keyof Trace> & { credit:
 }
 
 /** A trace file, or a folder with `contacts.txt` and perhaps `messages.txt` and `scenario.json`. */
-export function readTrace(path: string, options: ParseOptions = {}): Described {
+export function readTrace(path: string, options: ParseOptions = {}): DescribedTrace {
   const name = basename(resolve(path));
   const folder = statSync(path, { throwIfNoEntry: false })?.isDirectory();
   const raw = withFile(folder ? join(path, 'contacts.txt') : path, (text) => parseTrace(text, options));
@@ -52,8 +54,8 @@ export function readTrace(path: string, options: ParseOptions = {}): Described {
 }
 
 /** Fills in what a trace does not say. With no lifetime given, it is a quarter of the trace, and a day at most. */
-export function completeScenario(trace: Described, options: ScenarioOptions): Scenario {
-  const lifetime = options.lifetime ?? trace.lifetime ?? Math.min(DAY, Math.ceil(trace.duration / 4));
+export function completeScenario(trace: DescribedTrace, options: ScenarioOptions): Scenario {
+  const lifetime = options.lifetime ?? trace.lifetime ?? Math.min(DAY, Math.ceil(trace.duration / 4 / SECOND) * SECOND);
   const count = options.messages ?? (trace.messages.length > 0 ? undefined : DEFAULTS.messages);
   return {
     ...trace,
@@ -62,9 +64,4 @@ export function completeScenario(trace: Described, options: ScenarioOptions): Sc
     linkBytesPerSecond: options.linkBytesPerSecond ?? trace.linkBytesPerSecond ?? DEFAULTS.linkBytesPerSecond,
     messages: count === undefined ? trace.messages : makeWorkload(trace, count, lifetime, options.seed),
   };
-}
-
-/** With no path, a generated community. */
-export function loadScenario(path: string | undefined, options: ScenarioOptions): Scenario {
-  return completeScenario(path === undefined ? communityTrace(options.seed) : readTrace(path, options), options);
 }

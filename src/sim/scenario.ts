@@ -1,3 +1,5 @@
+import { formatDuration, formatSize } from '../common/units.js';
+
 /** Nodes are indexes into `Scenario.nodes`, with `a` below `b`. Times are milliseconds from the start. */
 export interface Contact {
   a: number;
@@ -30,4 +32,11 @@ export interface Scenario extends Trace {
   bufferBytes: number;
   linkBytesPerSecond: number;
   lifetime: number;
+}
+
+export function describeScenario(scenario: Scenario): string {
+  const { nodes, contacts, duration, origin, messages, lifetime, bufferBytes, linkBytesPerSecond } = scenario;
+  const trace = `${nodes.length} nodes and ${contacts.length} contacts in ${formatDuration(duration)} (${origin})`;
+  const limits = `buffers of ${formatSize(bufferBytes)}, links of ${formatSize(linkBytesPerSecond)}/s`;
+  return `${trace}; ${messages.length} messages that live ${formatDuration(lifetime)}; ${limits}.`;
 }

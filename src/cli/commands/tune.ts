@@ -1,0 +1,94 @@
+import { keyOf } from '../../agent/config/settings.js';
+import { ProphetError } from '../../common/errors.js';
+import { csvRow } from '../../common/text.js';
+import { SECOND } from '../../common/units.js';
+import { type DescribedTrace, readTrace } from '../../sim/load.js';
+import { describeScenario } from '../../sim/scenario.js';
+import { assemble } from '../../sim/trace/assemble.js';
+import { parseTrace } from '../../sim/trace/parse.js';
+import { type Change, type Tuning, tune } from '../../sim/tune.js';
+import { type Define, withExamples } from '../command.js';
+import { readEncounters, traceRows } from '../encounter-log.js';
+import { span } from '../format.js';
+import { type NodeFlags, report } from '../node-access.js';
+import { note, print } from '../output.js';
+import { Progress } from '../progress.js';
+import { prepareSimulation, type SimulationFlags, withSimulationFlags } from '../simulation.js';
+
+type Flags = SimulationFlags & NodeFlags;
+
+type Shown = Pick<Tuning, 'mobility' | 'expected'> & {
+  candidates: Omit<Tuning['candidates'][number], 'change'>[];
+  config: object;
+};
+
+async function ownTrace(flags: Flags): Promise<DescribedTrace> {
+  const rows = await readEncounters(flags);
+  if (rows.length < 2)
+    throw new ProphetError(
+      'NOT_FOUND',
+      `the node has logged ${rows.length} encounters, too few to tune by: give a trace`,
+    );
+  note(
+    "One node's log shows no contacts between the others. For a truer picture, join the `encounters --csv` of several.",
+  );
+  return assemble('encounter log', parseTrace(traceRows(rows).map(csvRow).join('\n')));
+}
+
+/** The settings as the config file spells them. */
+function configOf(lifetime: number, change: Change): Record<string, string | number> {
+  const spell = (name: string, value: unknown): string | number =>
+    ['lifetime', 'timeUnit', 'typicalInterval'].includes(name)
+      ? `${Number(value) / SECOND}s`
+      : (value as string | number);
+  return Object.fromEntries(
+    Object.entries({ lifetime, ...change }).map(([name, value]) => [keyOf(name), spell(name, value)]),
+  );
+}
+
+function show({ mobility: m, candidates, expected, config }: Shown): void {
+  const { current, tuned, gain } = expected;
+  const comments = [
+    `I_typ, the typical time between two encounters of a pair: ${span(m.typicalIntervalSeconds)}`,
+    `Appendix C: P1 ${span(m.timeUnitSeconds)}, P2 ${span(m.encounterIntervalSeconds)}, P3 ${m.encountersBetweenMeetings.toFixed(1)}, P4 ${m.encountersToDeliver.toFixed(1)}, P5 ${m.p5}, P6 ${m.p6}`,
+    `            which give gamma ${m.gamma.toFixed(6)} and P_encounter_max ${m.pEncounterMax}`,
+    '',
+    `${'candidate'.padEnd(20)}delivery  overhead`,
+    ...candidates.map(
+      (c) => `${c.name.padEnd(20)}${c.deliveryRatio.toFixed(3).padEnd(10)}${c.overheadRatio?.toFixed(1) ?? '-'}`,
+    ),
+    '',
+    gain > 0
+      ? `Expected gain on other workloads: +${gain.toFixed(3)}, from ${current.toFixed(3)} to ${tuned.toFixed(3)}.`
+      : `Expected gain: none. No candidate reliably beats the current settings, which deliver ${current.toFixed(3)}.`,
+  ];
+  for (const line of comments) print(`# ${line}`.trimEnd(), 'dim');
+  for (const [key, value] of Object.entries(config)) print(`${key} = ${JSON.stringify(value)}`);
+}
+
+export const define: Define = (command) => {
+  command
+    .description('Tries routing settings in the simulator, and prints a config fragment with the best.')
+    .argument('[trace]', "a trace as for `sim`; by default the node's own encounter log")
+    .option('--data-dir <dir>', "the node's data directory");
+  withExamples(
+    withSimulationFlags(command),
+    'prophet tune contacts.csv --lifetime 3d > tuned.toml',
+    'prophet tune',
+  ).action(async (path: string | undefined, flags: Flags) => {
+    const { scenario, setup } = await prepareSimulation(
+      path === undefined ? await ownTrace(flags) : readTrace(path, flags),
+      flags,
+    );
+    note(`${scenario.name}: ${describeScenario(scenario)}`);
+    const progress = new Progress('tuning');
+    const { change, ...tuning } = await tune(scenario, setup, (fraction) => progress.update(fraction)).finally(() =>
+      progress.finish(),
+    );
+    const candidates = tuning.candidates.map(({ change: tried, ...rest }) => ({
+      ...rest,
+      config: configOf(scenario.lifetime, tried),
+    }));
+    report(flags, { ...tuning, candidates, config: configOf(scenario.lifetime, change) }, show);
+  });
+};

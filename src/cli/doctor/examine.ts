@@ -1,0 +1,43 @@
+import type { Settings } from '../../agent/config/settings.js';
+import { OPEN_ZONE, type Status } from '../../agent/report/status.js';
+import { messageOf } from '../../common/errors.js';
+import { NoNodeError } from '../../control/client.js';
+import { ask } from '../node-access.js';
+import { type Finding, fault, ok, warning } from './finding.js';
+import { checkCertificates, checkClock, checkDisk } from './host.js';
+import { checkDaemon, checkInterfaces, checkPorts, checkQuic } from './network.js';
+
+/** A running node holds its own ports, so it is asked instead. */
+function checkRunning({ nodeId, ports, warnings, unreached, neighbors }: Status): Finding[] {
+  const listening = Object.entries(ports).flatMap(([name, port]) => (port ? `${name} ${port}` : []));
+  const firewall = 'check that the peer runs, and that a firewall lets its ports through';
+  return [
+    ok('ports', `${nodeId} is running, with ${listening.join(', ')}`),
+    ...warnings.filter((line) => line !== OPEN_ZONE).map((line) => warning('node', line, "see the node's log")),
+    ...unreached.map(({ address, reason }) => warning('peers', `${address}: ${reason}`, firewall)),
+    ...neighbors
+      .filter(({ cla }) => !cla)
+      .map((peer) => warning('peers', `${peer.nodeId} has no session: ${peer.claReason}`, firewall)),
+  ];
+}
+
+export async function examine(settings: Settings): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  const status = await ask<Status>({ dataDir: settings.dataDir }, 'GET /v1/status').catch((error) => {
+    if (!(error instanceof NoNodeError)) findings.push(fault('node', messageOf(error), "run as the node's user"));
+    return undefined;
+  });
+  const closedByOtherFlags = status?.authenticated && settings.zone === undefined;
+  return [
+    ...findings,
+    ...(status ? checkRunning(status) : await checkPorts(settings)),
+    checkInterfaces(settings),
+    checkClock(),
+    await checkDisk(settings, status?.bundles.bytes ?? 0),
+    ...(closedByOtherFlags
+      ? [ok('certificates', 'the running node is in a closed zone')]
+      : await checkCertificates(settings)),
+    await checkQuic(settings),
+    ...(settings.daemon ? [await checkDaemon(settings.daemon)] : []),
+  ];
+}
