@@ -24,11 +24,12 @@ export type {
   RemovalReason,
   SendOptions,
 } from './bpa/types.js';
-export type { Block, Bundle } from './bundle/blocks.js';
+export { BLOCK_FLAGS, BLOCK_TYPES, type Block, BUNDLE_FLAGS, type Bundle } from './bundle/blocks.js';
 export { decodeBundle } from './bundle/decode.js';
 export { type Eid, type NodeId, nodeOf, parseEid } from './bundle/eid.js';
 export { encodeBundle } from './bundle/encode.js';
 export { type BundleId, type BundleInfo, bundleKey, type Range } from './bundle/info.js';
+export { decodeStatusReport, type StatusReport } from './bundle/status-report.js';
 export { MemoryLayer, MemoryNetwork } from './cla/memory.js';
 export type {
   BundleSink,

@@ -11,15 +11,20 @@ export function bundleHost(
   expiry: Alarm,
   onStored: (bundle: BundleInfo) => void,
 ): BundleAgentHost {
-  const { router, clock, events } = state;
+  const { router, clock, events, writing } = state;
   const { holdings, bundles } = router;
   return {
     nodeIds: router.options.nodeIds,
     clock,
     log,
     hasRoom: (size) => size <= holdings.quota.room,
-    admit: (bundle) => holdings.admit(bundle, clock.now()),
+    admit(bundle) {
+      const refusal = holdings.admit(bundle, clock.now());
+      if (!refusal) writing.set(bundle.key, bundle.size);
+      return refusal;
+    },
     stored(bundle) {
+      writing.delete(bundle.key);
       events.emit({ type: 'stored', bundle: bundle.key, destination: bundle.destination, peer: bundle.from });
       holdings.stored(bundle.key, clock.now());
       expiry.by(router.pollTimeout());

@@ -2,6 +2,7 @@ import { networkInterfaces } from 'node:os';
 import type { BundleAgent } from '../bpa/types.js';
 import type { NodeId } from '../bundle/eid.js';
 import type { ConvergenceLayer } from '../cla/types.js';
+import { SECOND } from '../common/units.js';
 import { StaticDiscovery } from '../discovery/static.js';
 import type { Discovery } from '../discovery/types.js';
 import type { NodeStore } from '../store/open.js';
@@ -59,7 +60,9 @@ export async function makeDiscovery(settings: Settings): Promise<Discovery[]> {
   }
   if (settings.discovery.includes('mdns')) {
     const { MdnsDiscovery } = await import('../discovery/mdns/discovery.js');
-    sources.push(new MdnsDiscovery({ ...shared, backend: settings.mdnsBackend }));
+    sources.push(
+      new MdnsDiscovery({ ...shared, interval: Math.max(SECOND, shared.interval), backend: settings.mdnsBackend }),
+    );
   }
   return sources;
 }

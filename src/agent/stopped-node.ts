@@ -1,3 +1,4 @@
+import { listBundles } from '../bpa/list.js';
 import { NULL_EID } from '../bundle/eid.js';
 import { systemClock } from '../common/clock.js';
 import type { Logger } from '../common/log.js';
@@ -28,7 +29,7 @@ export async function inspectStopped<T>(
     const state = new RoutingState(store, options, { hasDelivered: () => false, drop() {} }, log);
     await state.load();
     for (const route of setup.routes) state.router.routes.imported.set(route.pattern, route);
-    (await state.loadHistories())((await store.bundles.load()).map(({ info }) => info));
+    (await state.loadHistories())(await listBundles(store));
     state.close();
     return await read({
       table: (afterSeconds = 0) => tableRows(state, afterSeconds),

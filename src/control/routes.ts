@@ -1,5 +1,6 @@
 import { integer, yesOrNo } from '../agent/config/values.js';
 import type { RunningNode } from '../agent/node.js';
+import { bundleRows } from '../agent/report/bundles.js';
 import { neighborRows } from '../agent/report/neighbors.js';
 import { ProphetError } from '../common/errors.js';
 import { parseChoice, toJson } from '../common/text.js';
@@ -15,7 +16,7 @@ const REPORTS = ['reception', 'forwarding', 'delivery', 'deletion'] as const;
 /** Returns the JSON to answer with, or undefined if it has answered itself. */
 type Handler = (call: Call) => unknown;
 
-const limited = <T>(call: Call, rows: T[]): T[] => rows.slice(0, call.optional('limit', integer(0)));
+const limitOf = (call: Call): number | undefined => call.optional('limit', integer(0));
 
 async function send(node: RunningNode, call: Call): Promise<void> {
   const { request } = call;
@@ -55,10 +56,11 @@ export class Api {
     this.deliveries = deliveries;
     this.routes = {
       'GET /v1/status': () => node.status(),
-      'GET /v1/table': (call) => limited(call, node.table((call.optional('after', parseDuration) ?? 0) / SECOND)),
+      'GET /v1/table': (call) =>
+        node.table((call.optional('after', parseDuration) ?? 0) / SECOND).slice(0, limitOf(call)),
       'GET /v1/history': (call) => node.history(call.required('destination')),
       'GET /v1/neighbors': (call) => neighborRows(node.parts, call.optional('tableLimit', integer(0))),
-      'GET /v1/bundles': (call) => limited(call, node.bundles()),
+      'GET /v1/bundles': (call) => bundleRows(node.parts.context.state, limitOf(call)),
       'POST /v1/bundles': (call) => send(node, call),
       'DELETE /v1/bundles': (call) => done(node.drop(call.required('id'))),
       'POST /v1/receive': (call) => deliveries.receive(call),

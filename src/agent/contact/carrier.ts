@@ -90,13 +90,14 @@ export class Carrier {
   }
 
   /** With `reason`, at once. Otherwise transfers under way may finish. */
-  close(reason?: string): void {
+  async close(reason?: string): Promise<void> {
     this.abort.abort();
     this.retry.stop();
-    for (const session of this.sessions) {
-      if (reason) session.destroy(reason);
-      else void session.close();
-    }
+    await Promise.all(this.sessions.map((session) => (reason ? session.destroy(reason) : session.close())));
+  }
+
+  get closing(): boolean {
+    return this.abort.signal.aborted;
   }
 
   /** In order of preference, except that those which have failed come last, the latest failure last of all. */

@@ -83,11 +83,17 @@ export class Contact implements ConnectionOwner {
 
   /** Starts whatever can start now. */
   advance(): void {
-    if (this.endedBy) return;
+    if (this.carrier.closing) return;
     const { connection, carrier, neighbor } = this;
     if (!connection) this.requestForPlainNode();
     if (carrier.session) this.sender.pump(carrier.session);
     else if (connection && (connection.ends.client || neighbor.transfers.waiting > 0)) this.connect(connection);
+  }
+
+  /** The sessions end before the link, or the peer would start to end them too, and the two SESS_TERMs would cross. */
+  async leave(reason: ProphetError): Promise<void> {
+    await this.carrier.close();
+    this.end(reason);
   }
 
   end(reason: ProphetError): void {
@@ -102,7 +108,7 @@ export class Contact implements ConnectionOwner {
     this.round.stop();
     if (this.connection) this.connection.close(reason);
     else state.router.close(this.neighbor);
-    this.carrier.close(reason.code === 'TIMEOUT' ? reason.message : undefined);
+    void this.carrier.close(reason.code === 'TIMEOUT' ? reason.message : undefined);
     // A contact that fell silent ended when it was last heard, not when that was noticed.
     const end = reason.code === 'TIMEOUT' ? Math.max(this.encounter.start, this.lastHeard) : this.context.clock.now();
     this.note({ reason: reason.message, end });

@@ -71,9 +71,15 @@ export class Contacts {
     if (contact?.connection && this.isStale(contact)) contact.end(new ProphetError('TIMEOUT', 'the neighbour is gone'));
   }
 
-  stop(): void {
+  /** Whether there is no need to dial a node: as a PRoPHET node, or as a plain one. */
+  reached(nodeId: NodeId, plain: boolean): boolean {
+    const contact = this.current.get(nodeId);
+    return contact?.connection ? !this.isStale(contact) : plain && contact?.carrier.session?.active === true;
+  }
+
+  async stop(): Promise<void> {
     this.stopped = true;
-    for (const contact of this.current.values()) contact.end(gone('this node is stopping'));
+    await Promise.all([...this.current.values()].map((contact) => contact.leave(gone('this node is stopping'))));
   }
 
   private isStale({ connection, lastHeard }: Contact): boolean {

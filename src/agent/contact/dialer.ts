@@ -19,6 +19,9 @@ const STAGGER = 250;
 /** A contact that ends sooner than this counts as a failed dial. */
 const SHORTEST_SUCCESS = SECOND;
 
+/** A node that is sighted anew while in contact may have moved. For a while, that link is watched for silence. */
+const WATCH = { period: SECOND / 4, span: 10 * SECOND };
+
 export interface DialerHost {
   nodeId: NodeId;
   clock: Clock;
@@ -35,6 +38,7 @@ interface Target {
   sighting: Sighting;
   /** From the sighting, or from the last handshake. */
   nodeId: NodeId | undefined;
+  sightedAt: number;
   dueAt: number;
   dialledAt: number;
   failures: number;
@@ -69,9 +73,10 @@ export class Dialer {
   newNeighbor(source: string, sighting: Sighting): void {
     const { nodeId } = sighting;
     const yields = sighting.ports.prophet && nodeId !== undefined && nodeId < this.host.nodeId;
-    const dueAt = this.host.clock.now() + (yields ? YIELD : 0);
+    const sightedAt = this.host.clock.now();
+    const dueAt = sightedAt + (yields ? YIELD : 0);
     const fresh = { dialledAt: Number.NEGATIVE_INFINITY, failures: 0, failure: undefined, attempt: undefined };
-    this.targets.set(`${source} ${sighting.key}`, { source, sighting, nodeId, dueAt, ...fresh });
+    this.targets.set(`${source} ${sighting.key}`, { source, sighting, nodeId, sightedAt, dueAt, ...fresh });
     this.dialDue();
   }
 
@@ -80,6 +85,7 @@ export class Dialer {
     this.targets.delete(`${source} ${key}`);
     target?.attempt?.abort();
     if (target?.nodeId && this.targetsOf(target.nodeId).length === 0) this.host.neighborGone(target.nodeId);
+    this.alarm.by(this.host.clock.now());
   }
 
   contactEnded(nodeId: NodeId): void {
@@ -116,7 +122,8 @@ export class Dialer {
 
   /** When a target may be dialled, or undefined if that is for a dial under way to bring about. */
   private readyAt(target: Target, now: number): number | undefined {
-    if (target.attempt || this.reached(target)) return undefined;
+    if (target.attempt) return undefined;
+    if (this.reached(target)) return now - target.sightedAt < WATCH.span ? now + WATCH.period : undefined;
     if (target.dueAt > now || target.source === 'static') return target.dueAt;
     if (this.dials >= MAX_DIALS) return undefined;
     const siblings = target.nodeId ? this.targetsOf(target.nodeId).filter(({ attempt }) => attempt) : [];

@@ -29,10 +29,7 @@ export class Network {
       nodeId: state.router.options.nodeIds[0],
       clock,
       log,
-      reached: (nodeId, plain) => {
-        const contact = this.contacts.current.get(nodeId);
-        return contact?.connection !== undefined || (plain && contact?.carrier.session?.active === true);
-      },
+      reached: (nodeId, plain) => this.contacts.reached(nodeId, plain),
       dial: (sighting, signal) => this.dial(sighting, signal),
       neighborGone: (nodeId) => this.contacts.neighborGone(nodeId),
     });
@@ -90,8 +87,7 @@ export class Network {
   async stop(): Promise<void> {
     this.dialer.stop();
     this.links.stop();
-    this.contacts.stop();
-    await Promise.all([...this.sources, ...this.context.layers].map((part) => part.stop()));
+    await Promise.all([this.contacts, ...this.sources, ...this.context.layers].map((part) => part.stop()));
   }
 
   private layersAt({ ports }: Sighting): ConvergenceLayer[] {

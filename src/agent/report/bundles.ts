@@ -21,7 +21,7 @@ export interface BundleRow {
   evictionRank: number | null;
 }
 
-export function bundleRow({ info, forwards, local }: HeldBundle, evictionRank: number | null, now: number): BundleRow {
+function bundleRow({ info, forwards, local }: HeldBundle, evictionRank: number | null, now: number): BundleRow {
   const { key: id, source, destination, size, payloadLength, hops, from = null } = info;
   const lifetimeLeftSeconds = seconds(expiryOf(info) - now);
   return {
@@ -39,10 +39,9 @@ export function bundleRow({ info, forwards, local }: HeldBundle, evictionRank: n
   };
 }
 
-export function bundleRows({ router, clock }: RoutingState): BundleRow[] {
+export function bundleRows({ router, clock }: RoutingState, limit = Number.POSITIVE_INFINITY): BundleRow[] {
   const now = clock.now();
-  const ranked = router.holdings.evictionOrder(now).map((held, index) => bundleRow(held, index + 1, now));
-  return ranked.concat(
-    [...router.bundles.all()].filter(({ custody }) => custody).map((held) => bundleRow(held, null, now)),
-  );
+  const inCustody = [...router.bundles.all()].filter(({ custody }) => custody);
+  const stored = [...router.holdings.evictionOrder(now), ...inCustody].filter(({ state }) => state === 'stored');
+  return stored.slice(0, limit).map((held, index) => bundleRow(held, held.custody ? null : index + 1, now));
 }

@@ -42,7 +42,8 @@ function warningsOf({ context, network, store }: Assembly): string[] {
 
 export function statusOf(parts: Assembly, startedAt: number): Status {
   const { context, network } = parts;
-  const { router } = context.state;
+  const { router, writing } = context.state;
+  const unwritten = [...writing.values()].reduce((sum, size) => sum + size, 0);
   const { nodeIds, quota } = router.options;
   return {
     nodeId: nodeIds[0],
@@ -52,7 +53,11 @@ export function statusOf(parts: Assembly, startedAt: number): Status {
     authenticated: context.trust.closed,
     neighbors: [...network.contacts.current.values()].map(summaryOf),
     unreached: network.dialer.unreached,
-    bundles: { count: router.bundles.count, bytes: router.bundles.bytes, limit: quota.bytes },
+    bundles: {
+      count: router.bundles.count - writing.size,
+      bytes: router.bundles.bytes - unwritten,
+      limit: quota.bytes,
+    },
     destinations: router.table.size,
     acks: router.acks.size,
     strategy: router.strategy.name,

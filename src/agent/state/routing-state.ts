@@ -37,6 +37,8 @@ export class RoutingState {
   readonly routes: Records<ImportedRoute>;
   /** The latest decisions for each current or recent neighbour. */
   readonly decisions = new Map<NodeId, Decisions>();
+  /** The sizes of the bundles that have room reserved and are not yet on disk. Reports leave them out. */
+  readonly writing = new Map<string, number>();
   private readonly acks: WriteBehind<AckRecord>;
   private readonly histories: WriteBehind<HistoryRecord>;
   /** The bundles that have a forwarding history on disk. */
@@ -104,6 +106,7 @@ export class RoutingState {
       by: by ?? null,
       decisions,
     });
+    this.writing.delete(key);
     if (this.written.has(key)) this.histories.touch(key);
     else this.histories.forget(key);
     this.events.emit({ type: 'removed', bundle: key, reason });
