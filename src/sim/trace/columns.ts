@@ -30,7 +30,7 @@ export function recogniseColumns(rows: Row[], sighting: number): 'sociopatterns'
     return rows.filter((row) => test(values(row))).length > 0.75 * rows.length;
   };
   const first = rows[0] as Row;
-  const origin = Number(first.fields[0]?.replace(',', '.'));
+  const origin = Number(rows.find(({ fields }) => isNumber(fields[0]))?.fields[0]?.replace(',', '.'));
   const intervals = mostly(([, , start = Number.NaN, end = Number.NaN]) => end >= start);
   const onGrid = mostly(([time = Number.NaN]) => ((time - origin) * SECOND) % sighting === 0);
   if (intervals !== onGrid) return intervals ? 'haggle' : 'sociopatterns';

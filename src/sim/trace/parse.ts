@@ -15,13 +15,12 @@ export interface ParseOptions {
   sighting?: number | undefined;
 }
 
-function isDataRow({ fields }: Row): boolean {
-  return (
-    fields.length >= 3 &&
-    (isNumber(fields[0])
-      ? fields.slice(1, 3).some((field) => /\d/.test(field)) || fields.length === 3
-      : isNumber(fields[2]) && isNumber(fields[3]))
-  );
+/** A row with one bad field is still data, so that it is reported and not passed over as a title. */
+function isDataRow({ fields }: Row, index: number, rows: Row[]): boolean {
+  const numeric = fields.slice(0, 4).map((field) => isNumber(field));
+  const likeTheNext = fields.length === (rows[index + 1] ?? rows[index])?.fields.length;
+  const count = numeric.filter(Boolean).length;
+  return fields.length >= 3 && (count >= 3 || (likeTheNext && (count === 2 || numeric[0] === true)));
 }
 
 /** Recognises the format of a trace and reads it. */

@@ -30,6 +30,9 @@ export interface Row {
   fields: string[];
 }
 
+export const SPREADSHEET_ERROR = /^"?#(n\/a|[a-z/0]+[!?])/;
+const NO_VALUE = ['nan', 'n/a', 'null', 'inf'];
+
 export function rowError({ line }: Row, cause: string): ProphetError {
   return new ProphetError('MALFORMED', `line ${line}: ${cause}`);
 }
@@ -61,7 +64,13 @@ export function numberAt(row: Row, column: number, what: string): number {
 
 /** The two nodes of a row. A spreadsheet may have turned 7 into 7.0 or 007. */
 export function pairAt(row: Row, first: number, second: number): { a: string; b: string } {
-  const name = (column: number): string => textAt(row, column, 'node').replace(/^0*(\d+)([.,]0+)?$/, '$1');
+  const name = (column: number): string => {
+    const text = textAt(row, column, 'node');
+    if (SPREADSHEET_ERROR.test(text) || NO_VALUE.includes(text))
+      throw rowError(row, `"${text}" stands where a node should`);
+    const number = isNumber(text) ? Number(text.replace(',', '.')) : Number.NaN;
+    return Number.isSafeInteger(number) ? String(number) : text;
+  };
   return { a: name(first), b: name(second) };
 }
 

@@ -1,5 +1,6 @@
+import { stripVTControlCharacters } from 'node:util';
 import { parse } from 'csv-parse/sync';
-import type { Row } from './raw.js';
+import { type Row, rowError, SPREADSHEET_ERROR } from './raw.js';
 
 const SAMPLE_LINES = 200;
 
@@ -8,10 +9,9 @@ function separatorOf(lines: string[]): string | undefined {
   const sample = lines.filter((line) => /\w/.test(line)).slice(0, SAMPLE_LINES);
   const share = (separator: string): number =>
     sample.filter((line) => line.split(separator).length > 2).length / sample.length;
-  const decimalCommas = sample.every(
-    (line) =>
-      !line.includes(',') || (/^[^,]*\d\s+\S|^\d+,\d+\s+\S/.test(line) && !/,\D/.test(line) && !line.includes(':')),
-  );
+  // In "20,5 CONN 1 2 up" the comma is a decimal one: white space sets the numbers apart, and no comma has a space.
+  const spaced = (line: string): boolean => /^\s*[\d,]*\d\s+\S/.test(line) && !/,\D/.test(line);
+  const decimalCommas = sample.every((line) => !line.includes(',') || spaced(line));
   return ['\t', ';', '|', ...(decimalCommas ? [] : [','])].find((separator) => share(separator) >= 0.5);
 }
 
@@ -27,10 +27,26 @@ function split(line: string, separator: string | undefined): string[] {
   }
 }
 
+/** Beside decimal commas, 1.200 is more likely to be 1200 than 1.2. */
+function checkNotation(rows: Row[]): void {
+  const holding = (pattern: RegExp): Row | undefined =>
+    rows.find(({ fields }) => fields.some((field) => pattern.test(field)));
+  const grouped = holding(/^\d+,\d+$/) && holding(/^[1-9]\d{0,2}\.\d{3}$/);
+  if (grouped)
+    throw rowError(
+      grouped,
+      'a point in a file with decimal commas may be a thousands separator: write numbers without one',
+    );
+}
+
 /** Splits a text into rows. Blank lines and comments are left out; a commented-out header comes back as `hints`. */
 export function readRows(text: string): { rows: Row[]; hints: Row[] } {
-  const lines = text.toLowerCase().replaceAll('\ufeff', '').split('\n');
-  const isComment = (line: string): boolean => /^\s*"?(#|%|\/\/)/.test(line);
+  const lines = stripVTControlCharacters(text)
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[\0\ufeff]/g, '')
+    .split('\n');
+  const isComment = (line: string): boolean => /^\s*"?(#|%|\/\/|```)/.test(line) && !SPREADSHEET_ERROR.test(line);
   const separator = separatorOf(lines.filter((line) => !isComment(line)));
   const rows: Row[] = [];
   const hints: Row[] = [];
@@ -42,5 +58,6 @@ export function readRows(text: string): { rows: Row[]; hints: Row[] } {
     while (fields.at(-1) === '') fields.pop();
     if (fields.length > 0) (comment ? hints : rows).push({ line: index + 1, fields });
   }
+  checkNotation(rows);
   return { rows, hints };
 }

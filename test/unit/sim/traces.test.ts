@@ -64,6 +64,7 @@ const VARIANTS = {
   'upper case': (rows) => rows.join('\n').toUpperCase(),
   'a title and comments': (rows) => ['Contacts in the "east wing', '# made on site', ...rows, '# end'].join('\n'),
   'unsorted and repeated rows': ([first, ...rest]) => [first, ...rest.toReversed(), rest[0]].join('\n'),
+  'full-width digits': (rows) => rows.join('\n').replaceAll('2', '２'),
   gzip: (rows) => gzipSync(rows.join('\n')),
   zip: (rows) => zipSync({ 'README.txt': Buffer.from('x'), 'data/t.dat': Buffer.from(rows.join('\n')) }),
 };
@@ -98,6 +99,9 @@ test.each([
   ['20 1 2 5\n40 1 3 5', /line 1: the rows fit both .*--format/],
   ['1 2 33\n2 3 47\n4 3 51', /line 1: the rows fit neither/],
   ['20 1 2\n40 1 3\n60 1 3\n80 1 2\n100 1', /line 5: the node is missing/],
+  ['#N/A 1 2\n40 1 3\n60 1 3\n80 1 2\n100 1 2', /line 1: the time "#n\/a" is not a number/],
+  ['a,b,start,end\nNaN,2,3,4', /line 2: "nan" stands where a node should/],
+  ['a;b;start;end\n1;2;0;40,5\n1;2;1.200;1.260', /line 3: .*thousands separator/],
   ['just words', /line 1: no header and no contact row/],
   ['', /there are no rows/],
   [zipSync({ a: Buffer.from('1'), b: Buffer.from('2') }), /must hold one trace, but holds: a, b/],
