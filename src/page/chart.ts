@@ -3,7 +3,7 @@ import { formatDuration, SECOND } from '../common/units.js';
 import { html, shortName, styled, svg } from './dom.js';
 
 export const COLOURS = ['#1b84d1', '#e0701a', '#12a178', '#c962a0', '#8a68d6', '#a8861d'];
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [480, 270, 36, 16, 10, 24];
+const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [480, 270, 42, 16, 10, 24];
 const SHORTEST_SPAN = 30;
 const STEPS_OF_AGEING = 8;
 

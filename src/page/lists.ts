@@ -30,13 +30,13 @@ export function tableList(rows: TableRow[]): HTMLElement {
 export function bundleList(rows: BundleRow[]): HTMLElement {
   const cells = rows.map((row) => [
     html('button', { type: 'button', 'data-bundle': row.id, title: `Why? ${row.id}` }, shortId(row.id)),
-    row.destination,
+    shortName(row.destination, 60),
     formatSize(row.size),
     span(row.lifetimeLeftSeconds),
     row.forwards,
     row.evictionRank ?? 'never',
   ]);
-  const numbers = ['Size', 'Life left', 'Forwards', 'Evicted'].map((name): [string, string] => [
+  const numbers = ['Size', 'Life left', 'Forwards', 'Eviction order'].map((name): [string, string] => [
     name,
     name === 'Life left' ? 'tight' : 'tight optional',
   ]);
@@ -50,7 +50,7 @@ function wordsFor(event: NodeEvent): string {
     case 'neighbor-down':
       return `${shortName(event.peer)} left: ${event.reason}`;
     case 'stored':
-      return `${event.peer ? `Took from ${shortName(event.peer)}` : 'Made'} ${shortId(event.bundle)}, for ${shortName(event.destination)}`;
+      return `Stored ${shortId(event.bundle)} for ${shortName(event.destination)}${event.peer ? `, from ${shortName(event.peer)}` : ''}`;
     case 'delivered':
       return `${shortId(event.bundle)} arrived here`;
     case 'transfer':

@@ -16,7 +16,7 @@ function show(rows: BundleRow[]): void {
     row.evictionRank ?? (row.local ? 'never: for this node' : 'never: the only copy'),
   ]);
   if (rows.length === 0) note('No bundles.');
-  else printTable(['BUNDLE', 'DESTINATION', 'SIZE', 'LIFETIME LEFT', 'FORWARDS', 'EVICTED'], cells);
+  else printTable(['BUNDLE', 'DESTINATION', 'SIZE', 'LIFETIME LEFT', 'FORWARDS', 'EVICTION ORDER'], cells);
 }
 
 async function list(flags: NodeFlags & { limit?: number }): Promise<void> {
