@@ -13,10 +13,7 @@ process.stdout.on('error', (error) => {
   process.exit(FAILURE);
 });
 
-try {
-  const program = await buildProgram(process.argv.slice(2));
-  await program.parseAsync();
-} catch (error) {
+function fail(error: unknown): void {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : WRONG_USAGE;
   } else {
@@ -24,3 +21,7 @@ try {
     process.exitCode = error instanceof ProphetError && error.code === 'USAGE' ? WRONG_USAGE : FAILURE;
   }
 }
+
+buildProgram(process.argv.slice(2))
+  .then((program) => program.parseAsync())
+  .catch(fail);

@@ -1,0 +1,88 @@
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CLI, usageOf } from '../support/node.js';
+import { alternate, child, destinationOf, folder, HERE, loaded, node, row, teach, when } from './rig.js';
+
+/** Until the first line on standard error, which a node writes once it listens, discovers and answers its API. */
+async function launch(...args) {
+  const start = performance.now();
+  const running = child(process.execPath, args, { stdio: ['ignore', 'ignore', 'pipe'] });
+  await once(running.stderr, 'data');
+  const ms = performance.now() - start;
+  await sleep(3000);
+  const { rss } = usageOf(running.pid);
+  await Promise.all([once(running, 'exit'), running.kill()]);
+  return { ms, megabytes: rss / 1e6 };
+}
+
+export async function footprint() {
+  const dir = folder();
+  writeFileSync(join(dir, 'bare.js'), "console.error('started'); setInterval(() => {}, 1000);");
+  const { ours, bare } = await alternate(9, {
+    ours: () => launch(CLI, 'run', '--data-dir', join(dir, 'data')),
+    bare: () => launch(join(dir, 'bare.js')),
+  });
+  row('Idle RSS, default settings, MB', ours.megabytes, { reference: 'bare Node', value: bare.megabytes, atMost: 1.6 });
+  row('Time to start, ms', ours.ms, { reference: 'bare Node', value: bare.ms, atMost: 3 });
+}
+
+/** Resolves once a node has moved no bundle for a while. */
+export async function settled(hub) {
+  const moved = async () =>
+    (await hub.api('GET /v1/neighbors', { tableLimit: 0 })).reduce(
+      (sum, { traffic }) => sum + traffic.bundlesSent + traffic.bundlesReceived,
+      0,
+    );
+  let before = -1;
+  await when(async () => {
+    const [last, now] = [before, await moved()];
+    before = now;
+    return last === now;
+  }, 5000);
+}
+
+/** The share of a core that a node takes over two exchange periods. */
+export async function cpuShare(hub) {
+  const before = hub.usage().cpu;
+  await sleep(60_000);
+  return (hub.usage().cpu - before) / 60;
+}
+
+export async function idle() {
+  const hub = await node('hub', {
+    like: await loaded('hub', (i) => destinationOf(i % 1000), 10_000, 1024),
+    space: HERE,
+  }).start();
+  for (let i = 0; i < 5; i++) await node(`n${i}`).start(...hub.peer);
+  await settled(hub);
+  await sleep(20_000);
+  row('Idle CPU with 10,000 bundles and 5 neighbours, default settings, % of a core', 100 * (await cpuShare(hub)), {
+    atMost: 1,
+  });
+}
+
+export async function control() {
+  const full = await loaded('a', (i) => destinationOf(i), 1000, 1024);
+  const a = await node('a', { like: full }).start('--strategy', 'epidemic');
+  await teach(a, 1000, 0.9);
+  const b = await node('b').start('--strategy', 'epidemic', ...a.peer);
+  const bytes = async () => {
+    const [{ traffic }] = await b.api('GET /v1/neighbors', { tableLimit: 0 });
+    return traffic.controlBytesSent + traffic.controlBytesReceived;
+  };
+  await b.holds(1000);
+  await sleep(1000);
+  const first = await bytes();
+  let [last, most] = [first, 0];
+  for (let round = 0; round < 4; round++) {
+    await sleep(30_000);
+    [last, most] = [await bytes(), Math.max(most, (await bytes()) - last)];
+  }
+  row('Control bytes in the costliest later round, keep-alives included', most, {
+    reference: 'first exchange',
+    value: first,
+    atMost: 0.05,
+  });
+}
