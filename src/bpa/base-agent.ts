@@ -9,6 +9,7 @@ import { Holdings, type Shelf, STOPPING } from './holdings.js';
 import { Intake, type IntakeContext } from './intake.js';
 import { Reassembler } from './reassembly.js';
 import type { BundleAgent, BundleAgentHost, DropReason, PreparedBundle } from './types.js';
+import { Unfinished } from './unfinished.js';
 
 const DELETION_REASONS: Record<DropReason, number> = {
   expired: REPORT_REASONS.lifetimeExpired,
@@ -65,8 +66,8 @@ export abstract class BaseAgent implements BundleAgent {
 
   async stop(): Promise<void> {
     if (!this.context) return;
-    const { holdings, large } = this.context;
-    for (const intake of large) intake.abort();
+    const { holdings, unfinished } = this.context;
+    unfinished.abortAll();
     await Promise.all([this.reassembler?.stop(), ...this.work]);
     await holdings.stop();
     // A failure was logged, and all that was acknowledged is on disk already.
@@ -87,7 +88,7 @@ export abstract class BaseAgent implements BundleAgent {
     const holdings = new Holdings(host, this.store, (self) => makeShelf(self, background));
     this.reassembler = new Reassembler(holdings);
     holdings.watchers.push(this.reassembler);
-    return { holdings, reporter: undefined, large: new Set(), background };
+    return { holdings, reporter: undefined, unfinished: new Unfinished(host.clock), background };
   }
 
   protected running(): IntakeContext {

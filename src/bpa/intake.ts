@@ -7,26 +7,27 @@ import { StreamDecoder } from '../bundle/stream-decoder.js';
 import type { BundleSink, Refusal } from '../cla/types.js';
 import { codeOf, messageOf } from '../common/errors.js';
 import type { Spool } from '../store/spool.js';
-import { type Holdings, noResources, STOPPING } from './holdings.js';
+import { type Holdings, noResources } from './holdings.js';
 import { type Arrival, examine, summarize, type Verdict } from './reception.js';
 import type { Reporter } from './reports.js';
+import type { Unfinished } from './unfinished.js';
 
-/** Each takes a descriptor and up to 1.5 MiB. Fifty neighbours with two large bundles each are within it. */
-const MAX_LARGE_TRANSFERS = 128;
+/** The answer to more bytes of a transfer that is over. */
+const ENDED = noResources('the node has ended the transfer, to stop or to make way for others');
 
 /** What the transfers into one agent share. */
 export interface IntakeContext {
   holdings: Holdings;
   reporter: Reporter | undefined;
-  /** The transfers that are streaming to disk and have not been admitted yet. */
-  large: Set<Intake>;
+  unfinished: Unfinished;
   /** Work that `stop` must wait for. */
   background(work: Promise<unknown>): void;
 }
 
 /** One incoming bundle, from its first byte to the disk. */
 export class Intake implements BundleSink {
-  private readonly decoder = new StreamDecoder();
+  lastHeard = 0;
+  private decoder = new StreamDecoder();
   private verdict: Verdict | undefined;
   private spool: Spool | undefined;
   /** Set once the transfer is over, as the answer to anything more. */
@@ -35,13 +36,20 @@ export class Intake implements BundleSink {
   constructor(
     private readonly context: IntakeContext,
     private readonly from: NodeId,
-  ) {}
+  ) {
+    context.unfinished.enter(this);
+  }
+
+  get spooled(): number {
+    return this.spool?.length ?? 0;
+  }
 
   write(chunk: Uint8Array): Refusal | undefined | Promise<undefined> {
     if (this.refusal) return this.refusal;
     try {
       const payload = this.decoder.write(chunk);
       if (!this.decoder.head) return undefined;
+      this.lastHeard = this.context.holdings.host.clock.now();
       const refusal = this.spool ? this.checkShare(payload.length) : this.begin(this.decoder.head);
       if (refusal) return this.refuse(refusal);
       return this.spool?.write(payload)?.then(() => undefined);
@@ -65,17 +73,18 @@ export class Intake implements BundleSink {
   }
 
   /** Keeps what has arrived of a large bundle as a fragment, so that the next contact need not start again. */
-  abort(): void {
+  abort(invalid = false): void {
     if (this.refusal) return;
     const { spool } = this;
     const arrival = this.verdict?.arrival;
-    if (!arrival || !spool?.length || !mayFragment(arrival.head.primary)) {
-      this.refuse(STOPPING);
+    // With all of its payload here it would pass for the whole bundle, whose CRC has not been checked.
+    const partial = arrival && spool && spool.length > 0 && spool.length < arrival.head.payload.length;
+    if (invalid || !partial || !mayFragment(arrival.head.primary)) {
+      this.refuse(ENDED);
       return;
     }
     const { head } = arrival;
     const range = { offset: head.primary.fragment?.offset ?? 0, length: spool.length };
-    // If only the CRC is missing, this is the whole bundle. The sender counts every payload byte as confirmed.
     this.context.background(this.keep({ ...arrival, head: fragmentHead(head, range) }, spool));
   }
 
@@ -90,32 +99,28 @@ export class Intake implements BundleSink {
 
   /** Decides on a large bundle from its head, before its payload has crossed the link. */
   private begin(head: BundleHead): Refusal | undefined {
-    const { holdings, large } = this.context;
+    const { holdings, unfinished } = this.context;
     const { deletion } = this.judge(head);
     if (deletion) return { reason: 'not-acceptable', detail: deletion.detail };
     const refusal =
       holdings.refuseCopy(idOf(head), head.primary.destination) ?? holdings.refuseSize(bundleLength(head));
     if (refusal) return refusal;
-    if (large.size >= MAX_LARGE_TRANSFERS) return noResources(`${large.size} large bundles are already arriving`);
+    if (!unfinished.grow(this)) return noResources('too many large bundles are already arriving');
     this.spool = holdings.store.bundles.spool();
-    large.add(this);
     return undefined;
   }
 
   /** Unfinished transfers are outside the quota, so together they may not be larger than it. */
   private checkShare(more: number): Refusal | undefined {
-    const { holdings, large } = this.context;
-    if (large.size === 1) return undefined;
-    let bytes = more;
-    for (const intake of large) bytes += intake.spool?.length ?? 0;
-    return holdings.host.hasRoom(bytes) ? undefined : noResources("the bundles now arriving exceed the store's limit");
+    const { holdings, unfinished } = this.context;
+    const others = unfinished.spooled(this);
+    if (others === 0 || holdings.host.hasRoom(others + this.spooled + more)) return undefined;
+    return noResources("the bundles now arriving exceed the store's limit");
   }
 
   private keep(arrival: Arrival, payload: Uint8Array | Spool): Promise<Refusal | undefined> {
-    const { holdings, large } = this.context;
-    large.delete(this);
-    this.refusal = STOPPING;
-    this.spool = undefined;
+    const { holdings } = this.context;
+    this.finish(ENDED);
     return holdings.keep(summarize(arrival, holdings.host), arrival.head, payload);
   }
 
@@ -127,9 +132,17 @@ export class Intake implements BundleSink {
   }
 
   private refuse(refusal: Refusal): Refusal {
-    this.refusal = refusal;
-    this.context.large.delete(this);
     if (this.spool) this.context.background(this.spool.discard());
+    this.finish(refusal);
     return refusal;
+  }
+
+  /** The convergence layer may hold on to this sink, so it lets go of its bytes. */
+  private finish(refusal: Refusal): void {
+    this.refusal = refusal;
+    this.spool = undefined;
+    this.verdict = undefined;
+    this.decoder = new StreamDecoder();
+    this.context.unfinished.leave(this);
   }
 }

@@ -1,6 +1,7 @@
 import { BLOCK_FLAGS, type BundleHead } from '../bundle/blocks.js';
+import { MAX_HEAD_BYTES } from '../bundle/decode.js';
 import { type NodeId, nodeOf } from '../bundle/eid.js';
-import { bundleLength } from '../bundle/encode.js';
+import { bundleLength, headLength } from '../bundle/encode.js';
 import { readExtension } from '../bundle/extensions.js';
 import { idOf, mayFragment } from '../bundle/fragment.js';
 import { type BundleInfo, DTN_EPOCH } from '../bundle/info.js';
@@ -8,6 +9,9 @@ import { REPORT_REASONS } from '../bundle/status-report.js';
 import type { Clock } from '../common/clock.js';
 import { keptKey, type Summary, sharedName } from '../store/summary.js';
 import type { BundleAgentHost } from './types.js';
+
+/** Cutting and reassembly can add fields and CRCs to a head, and the store must still be able to decode it. */
+const ROOM_TO_GROW = 64;
 
 /** A bundle on its way into the store, with the facts about this copy that its blocks do not hold. */
 export interface Arrival extends Pick<BundleInfo, 'bornAt' | 'hops' | 'from'> {
@@ -60,6 +64,9 @@ export function examine(head: BundleHead, from: NodeId | undefined, host: Bundle
   // The block comes first because it depends on no wall clock, and either node's may be wrong.
   age ??= creationTime === 0 ? 0 : Math.max(0, dtnTime(host.clock) - creationTime);
   if (age > lifetime) deletion ??= { reason: REPORT_REASONS.lifetimeExpired, detail: 'its lifetime is over' };
+  if (headLength(head) > MAX_HEAD_BYTES - ROOM_TO_GROW) {
+    deletion ??= { reason: REPORT_REASONS.trafficPared, detail: 'the blocks before its payload are too large' };
+  }
   const arrival = { head: { ...head, extensions }, bornAt: host.clock.now() - age, hops, from };
   return { arrival, unsupported, deletion };
 }

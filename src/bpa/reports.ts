@@ -2,6 +2,7 @@ import { BUNDLE_FLAGS, type BundleHead } from '../bundle/blocks.js';
 import { NULL_EID } from '../bundle/eid.js';
 import { idOf } from '../bundle/fragment.js';
 import { encodeStatusReport, REPORT_REASONS, type ReportEvent } from '../bundle/status-report.js';
+import { Allowance } from '../common/allowance.js';
 import { messageOf } from '../common/errors.js';
 import { DAY, HOUR, SECOND } from '../common/units.js';
 import type { Origin } from './origin.js';
@@ -17,14 +18,13 @@ const LONGEST_LIFETIME = 7 * DAY;
 
 /** Sends the status reports that bundles ask for (RFC 9171 section 6.1.1). */
 export class Reporter {
-  private allowance = BURST;
-  private countedAt: number;
+  private readonly allowance: Allowance;
 
   constructor(
     private readonly origin: Origin,
     private readonly host: BundleAgentHost,
   ) {
-    this.countedAt = host.clock.now();
+    this.allowance = new Allowance(host.clock, BURST, SECOND / REPORTS_PER_SECOND);
   }
 
   /** Reports the event if the bundle asks for that. */
@@ -40,7 +40,7 @@ export class Reporter {
   private send(subject: BundleHead, event: ReportEvent, reason: number): void {
     const { flags, source, reportTo: destination } = subject.primary;
     if (flags & BUNDLE_FLAGS.administrative || source === NULL_EID || destination === NULL_EID) return;
-    if (!this.allowed()) {
+    if (!this.allowance.take()) {
       this.host.log.debug('status report not sent', { to: destination, reason: 'too many reports' });
       return;
     }
@@ -51,14 +51,5 @@ export class Reporter {
     this.origin.create({ flags: BUNDLE_FLAGS.administrative, ...addresses, lifetime }, payload).catch((error) => {
       this.host.log.debug('status report not sent', { to: destination, reason: messageOf(error) });
     });
-  }
-
-  private allowed(): boolean {
-    const now = this.host.clock.now();
-    this.allowance = Math.min(BURST, this.allowance + ((now - this.countedAt) / SECOND) * REPORTS_PER_SECOND);
-    this.countedAt = now;
-    if (this.allowance < 1) return false;
-    this.allowance--;
-    return true;
   }
 }

@@ -160,10 +160,7 @@ export class CborReader {
   }
 }
 
-/**
- * Throws MALFORMED, naming `what`, unless `bytes` is exactly one item of plain CBOR. Call it before cbor-x sees a
- * peer's bytes: that library builds objects from tags, takes 7.0 for 7 and believes the lengths that it reads.
- */
+/** Throws MALFORMED, naming `what`, unless `bytes` is exactly one item of plain CBOR. */
 export function checkCbor(bytes: Uint8Array, what: string): void {
   const reader = new CborReader(bytes, what);
   reader.skip();

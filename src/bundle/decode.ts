@@ -1,15 +1,7 @@
 import { ProphetError } from '../common/errors.js';
 import { formatSize, KIB } from '../common/units.js';
-import {
-  BLOCK_TYPES,
-  type Block,
-  BP_VERSION,
-  BUNDLE_FLAGS,
-  type Bundle,
-  type BundleHead,
-  type Encoded,
-  type Primary,
-} from './blocks.js';
+import type { Block, Bundle, BundleHead, Encoded, Primary } from './blocks.js';
+import { BLOCK_TYPES, BP_VERSION, BUNDLE_FLAGS } from './blocks.js';
 import { CborReader, INDEFINITE_ARRAY } from './cbor.js';
 import { type CrcType, crcOf } from './crc.js';
 import { readEid } from './eid-cbor.js';

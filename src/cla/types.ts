@@ -37,8 +37,8 @@ export interface BundleSink {
   write(chunk: Uint8Array): Refusal | undefined | Promise<Refusal | undefined>;
   /** Resolves to undefined once the bundle is on disk. Only then is the last segment acknowledged. */
   end(): Promise<Refusal | undefined>;
-  /** The transfer was cut or refused. */
-  abort(): void;
+  /** The transfer was cut or refused. If it was `invalid`, none of its bytes may be kept. */
+  abort(invalid?: boolean): void;
 }
 
 export type TransferResult =

@@ -23,7 +23,7 @@ export interface ZoneCredentials {
 }
 
 /** This node's certificate, then its intermediates. */
-export async function readOwnChain(dir: string): Promise<Path> {
+async function readOwnChain(dir: string): Promise<Path> {
   if (!existsSync(join(dir, FILES.cert)) && existsSync(join(dir, FILES.caKey))) {
     throw new ProphetError('NOT_FOUND', `${dir} is the folder of a zone's CA, not of a node: ${REMEDY}`);
   }

@@ -29,7 +29,7 @@ export interface Element {
 const malformed = (): ProphetError => new ProphetError('MALFORMED', 'it is not in DER form');
 
 /** The elements that lie side by side in `bytes`. */
-export function readElements(bytes: Buffer): Element[] {
+function readElements(bytes: Buffer): Element[] {
   const reader = new ByteReader(bytes, 'it');
   const elements: Element[] = [];
   while (reader.remaining > 0) {

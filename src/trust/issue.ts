@@ -11,7 +11,7 @@ export interface KeyedCertificate {
 }
 
 /** Unix times. */
-export interface Validity {
+interface Validity {
   notBefore: number;
   notAfter: number;
 }

@@ -1,3 +1,4 @@
+import type { BundleHead } from '../../bundle/blocks.js';
 import { CRC_32C, crcOf } from '../../bundle/crc.js';
 import { MAX_HEAD_BYTES } from '../../bundle/decode.js';
 import type { Range } from '../../bundle/info.js';
@@ -19,17 +20,26 @@ async function* streamPayload(client: DtndClient, id: string, { offset, length }
   throw client.failure(`it no longer has all of ${id}`);
 }
 
-/** Reads a bundle from dtnd: all of a small one, the head of a large one. Undefined if dtnd does not hold it. */
-export async function readBundle(client: DtndClient, id: string, size = 0): Promise<Content | undefined> {
+/**
+ * Reads a bundle from dtnd: all of a small one, the head of a large one. Undefined if dtnd does not hold it.
+ * With `check`, a large one's payload is read as well, and throws MALFORMED if it fails its CRC.
+ */
+export async function readBundle(
+  client: DtndClient,
+  id: string,
+  size = 0,
+  check = false,
+): Promise<Content | undefined> {
   const response = await client.download(id, size > MAX_HEAD_BYTES);
   if (!response) return undefined;
   const decoder = new StreamDecoder();
+  const streamed = (head: BundleHead): Content => ({ head, payload: (range) => streamPayload(client, id, range) });
   for await (const chunk of response) {
     decoder.write(chunk);
-    const { head } = decoder;
-    if (head) return { head, payload: (range) => streamPayload(client, id, range) };
+    if (decoder.head && !(check && decoder.head.payload.crcType)) return streamed(decoder.head);
   }
   const { head, payload } = decoder.end();
+  if (decoder.head) return streamed(head);
   return { head, payload: ({ offset, length }) => payload.subarray(offset, offset + length) };
 }
 

@@ -13,6 +13,8 @@ import { ledgerOf, loadLedger, type RemoteBundle } from './ledger.js';
 
 /** How much sooner than we would dtnd may expire a bundle. */
 const EXPIRY_SLACK = MINUTE;
+/** What we send gets a new CRC, so the old one is checked first. One check serves the fragments of one transfer. */
+const CHECK_LASTS = MINUTE;
 
 /** Keeps our list of the bundles in dtnd's store in step with that store. */
 export class Mirror {
@@ -23,6 +25,7 @@ export class Mirror {
   private readonly doomed = new Set<string>();
   /** In dtnd but not taken up, with the room that each needs. One that can never be taken up needs infinite room. */
   private readonly passedOver = new Map<string, number>();
+  private readonly checkedAt = new WeakMap<RemoteBundle, number>();
   private readonly ledger: Records<SummaryRecord | null>;
 
   constructor(
@@ -63,8 +66,11 @@ export class Mirror {
   }
 
   async read(bundle: RemoteBundle, damaged: (problem: string) => void): Promise<Content | undefined> {
+    const { clock } = this.holdings.host;
+    const check = clock.now() - (this.checkedAt.get(bundle) ?? Number.NEGATIVE_INFINITY) > CHECK_LASTS;
     try {
-      const content = await readBundle(this.client, bundle.id, bundle.info.size);
+      const content = await readBundle(this.client, bundle.id, bundle.info.size, check);
+      if (check) this.checkedAt.set(bundle, clock.now());
       if (!content) this.vanished(bundle);
       return content;
     } catch (error) {

@@ -25,7 +25,7 @@ function chunksOf({ data }: OutgoingBundle): Iterable<Uint8Array> | AsyncIterabl
   return data instanceof Uint8Array ? [data] : data;
 }
 
-export interface RoutingEvents {
+interface RoutingEvents {
   /** dtnd has a bundle that it wants forwarded. */
   pending(id: string): void;
   /** `problem` is given if dtnd turned us away. */

@@ -113,6 +113,9 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
       throw new ProphetError('USAGE', `the lifetime must be a whole number of milliseconds above 0, not ${lifetime}`);
     }
     const source = options.source === undefined ? origin.idFor(destination) : this.localEid(options.source);
+    if (/^dtn:\/\/[^/]+\/~/.test(source)) {
+      throw new ProphetError('USAGE', `${source} is a group endpoint, and a source must be a singleton`);
+    }
     let flags: number = options.noFragment ? BUNDLE_FLAGS.noFragment : 0;
     for (const report of reports) flags |= BUNDLE_FLAGS[report] | BUNDLE_FLAGS.statusTime;
     return { flags, destination, source, reportTo: parseEid(options.reportTo ?? source), lifetime };

@@ -1,7 +1,7 @@
 import type { Quiche } from '@matrixai/quic/native/quiche.js';
 import type { Config } from '@matrixai/quic/native/types.js';
 import { messageOf, ProphetError } from '../../common/errors.js';
-import { MIB, MINUTE } from '../../common/units.js';
+import { MINUTE } from '../../common/units.js';
 import type { TlsCredentials } from '../../trust/types.js';
 
 export const CONGESTION_CONTROLS = ['cubic', 'reno', 'bbr'] as const;
@@ -23,11 +23,7 @@ export const MAX_PACKET = 16_000;
 /** quiche does not discover the path MTU. This fits Ethernet with room for a tunnel. */
 const USUAL_PACKET = 1350;
 /** Streams that a peer may have open. Each can have one bundle on its way to the store. */
-const MAX_STREAMS = 64;
-/** Enough for 250 Mbit/s at a round trip of 125 ms. */
-const STREAM_WINDOW = 4 * MIB;
-/** The most that one peer can make quiche hold. Several stalled streams still leave room for stream 0. */
-const CONNECTION_WINDOW = 24 * MIB;
+export const MAX_STREAMS = 64;
 const SIGNATURES =
   'ecdsa_secp256r1_sha256:ecdsa_secp384r1_sha384:ecdsa_secp521r1_sha512:ed25519:' +
   'rsa_pss_rsae_sha256:rsa_pss_rsae_sha384:rsa_pss_rsae_sha512';
@@ -50,7 +46,10 @@ export async function loadQuiche(): Promise<Quiche> {
   }
 }
 
-/** With a CA in `credentials` the peer must prove a certificate. Whether that one is any good is the caller's to check. */
+/**
+ * With a CA in `credentials` the peer must prove a certificate. Whether that one is any good is the caller's to check.
+ * The windows are left to `grantWindow`.
+ */
 export function createConfig(quiche: Quiche, settings: QuicSettings, credentials: TlsCredentials | undefined): Config {
   const key = credentials && [Buffer.from(credentials.key)];
   const cert = credentials && [Buffer.from(credentials.cert)];
@@ -60,11 +59,6 @@ export function createConfig(quiche: Quiche, settings: QuicSettings, credentials
   config.setMaxIdleTimeout(IDLE_TIMEOUT);
   config.setDisableActiveMigration(true);
   config.setMaxRecvUdpPayloadSize(MAX_PACKET);
-  config.setInitialMaxData(CONNECTION_WINDOW);
-  config.setMaxConnectionWindow(CONNECTION_WINDOW);
-  config.setInitialMaxStreamDataBidiLocal(STREAM_WINDOW);
-  config.setInitialMaxStreamDataBidiRemote(STREAM_WINDOW);
-  config.setMaxStreamWindow(STREAM_WINDOW);
   config.setInitialMaxStreamsBidi(MAX_STREAMS);
   if (settings.keyLogFile) config.logKeys();
   return config;

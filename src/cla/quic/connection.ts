@@ -102,6 +102,7 @@ export class QuicConnection implements Transport {
     } catch {
       // The peer will time out instead.
     }
+    this.streams.discard();
     this.state = 'closed';
     this.fault = fault;
     this.timer?.cancel();
@@ -112,13 +113,16 @@ export class QuicConnection implements Transport {
   private schedule(): void {
     if (this.scheduled || this.state === 'closed') return;
     this.scheduled = true;
-    setImmediate(() => {
-      try {
-        if (this.state !== 'closed') this.pump();
-      } catch (error) {
-        this.destroy(faultOf(this.native) ?? thrownFault(error));
-      }
-    });
+    setImmediate(() => this.guarded(() => this.pump()));
+  }
+
+  /** For calls from the event loop, where an error of quiche's would end the process. */
+  private guarded(work: () => void): void {
+    try {
+      if (this.state !== 'closed') work();
+    } catch (error) {
+      this.destroy(faultOf(this.native) ?? thrownFault(error));
+    }
   }
 
   private pump(): void {
@@ -158,7 +162,7 @@ export class QuicConnection implements Transport {
     this.timer = systemClock.after(delay + 1, () => {
       setImmediate(() => {
         this.timerDue = Number.POSITIVE_INFINITY;
-        this.native.onTimeout();
+        this.guarded(() => this.native.onTimeout());
         this.schedule();
       });
     });
@@ -167,11 +171,12 @@ export class QuicConnection implements Transport {
   /** Keeps QUIC's own idle time-out away, whatever the keep-alives above it do. */
   private keepPinging(): void {
     const idle = Math.min(this.native.stats().peerMaxIdleTimeout || IDLE_TIMEOUT, IDLE_TIMEOUT);
-    this.patience = systemClock.after(Math.max(idle / 3, SECOND), () => {
+    const ping = (): void => {
       if (!this.heardSincePing) this.native.sendAckEliciting();
       this.heardSincePing = false;
       this.schedule();
       this.keepPinging();
-    });
+    };
+    this.patience = systemClock.after(Math.max(idle / 3, SECOND), () => this.guarded(ping));
   }
 }

@@ -9,6 +9,7 @@ import { CONNECTION_ID_BYTES, PATH, packetSizeFor, type QuicSettings } from './b
 import { QuicConnection } from './connection.js';
 import { logKeys } from './key-log.js';
 import { bindUdp, resolveHost, sendUdp } from './udp.js';
+import { grantWindow } from './windows.js';
 
 /** quiche waits a second before it repeats its first packet, which leaves too few tries to tell loss from a block. */
 const REPEAT_EVERY = 250;
@@ -29,9 +30,10 @@ export async function dialQuic(
     new ProphetError('UNAVAILABLE', `cannot reach ${formatAddress(address)}: ${codeOf(error) ?? messageOf(error)}`);
   const fail = (error: unknown) => Promise.reject(unreachable(error));
   const remote = { host: plainHost(await resolveHost(address.host).catch(fail)), port: address.port };
+  const socket = await bindUdp(localAddressFor(remote.host), 0).catch(fail);
+  const releaseWindow = grantWindow(config);
   config.setMaxSendUdpPayloadSize(packetSizeFor(remote.host, options));
   const native = quiche.Connection.connect(null, randomBytes(CONNECTION_ID_BYTES), PATH.to, PATH.from, config);
-  const socket = await bindUdp(localAddressFor(remote.host), 0).catch(fail);
 
   let heard = false;
   let latest: Buffer | undefined;
@@ -67,6 +69,7 @@ export async function dialQuic(
   void connection.closed.then(() => {
     timer.cancel();
     socket.close();
+    releaseWindow();
   });
   return connection;
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Socket } from 'node:dgram';
 import type { Quiche } from '@matrixai/quic/native/quiche.js';
-import type { Config } from '@matrixai/quic/native/types.js';
+import type { Config, Connection } from '@matrixai/quic/native/types.js';
 import { type Address, plainHost } from '../../common/address.js';
 import { Admission, bindPort } from '../../common/admission.js';
 import { ByteReader } from '../../common/bytes.js';
@@ -13,6 +13,7 @@ import { CONNECTION_REFUSED } from './faults.js';
 import { logKeys } from './key-log.js';
 import { RetryTokens } from './retry.js';
 import { bindUdp, resolveHost, sendUdp } from './udp.js';
+import { grantWindow } from './windows.js';
 
 /** With this many handshakes under way, a client must first prove its address. So forged ones hold no more. */
 const RETRY_ABOVE = 16;
@@ -23,7 +24,7 @@ const MIN_INITIAL = 1200;
 const LONG_HEADER = 0x80;
 const PACKET_TYPE = 0x30;
 
-export interface QuicListenOptions extends ListenOptions, QuicSettings {
+interface QuicListenOptions extends ListenOptions, QuicSettings {
   /** Not called until a client has proved its address. */
   config(): Promise<Config>;
   /** Its handshake has only begun. The caller must end it if that takes too long. */
@@ -116,8 +117,16 @@ export class QuicListener {
     const remote = { host: plainHost(from.host), port: from.port };
     const id = original ? destination : randomBytes(CONNECTION_ID_BYTES);
     config.setMaxSendUdpPayloadSize(packetSizeFor(from.host, this.options));
-    const native = this.quiche.Connection.accept(id, original, PATH.to, PATH.from, config);
+    const releaseWindow = grantWindow(config);
+    let native: Connection;
+    try {
+      native = this.quiche.Connection.accept(id, original, PATH.to, PATH.from, config);
+    } catch (error) {
+      releaseWindow();
+      throw error;
+    }
     const connection = new QuicConnection(native, false, remote, (out) => sendUdp(this.socket, out, from));
+    void connection.closed.then(releaseWindow);
     if (this.options.keyLogFile) logKeys(native, this.options.keyLogFile, connection.established);
     const turnAway = () =>
       connection.destroy(new ProphetError('LIMIT', 'there are too many connections'), CONNECTION_REFUSED);

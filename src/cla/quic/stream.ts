@@ -70,10 +70,9 @@ export class QuicStream implements Channel {
   /** Gives quiche as much as its windows allow. Returns whether that was everything. */
   flush(): boolean {
     const before = this.backlog;
-    for (;;) {
-      if (this.queue.length === 0) this.queue = coalesce(this.staged.splice(0));
-      const [piece] = this.queue;
-      if (!piece) break;
+    // Joined even while the stream is blocked: many small buffers take far more memory than their bytes.
+    if (this.staged.length > 0) this.queue = coalesce([...this.queue, ...this.staged.splice(0)]);
+    for (let piece = this.queue[0]; piece; piece = this.queue[0]) {
       const taken = this.native.streamSend(this.id, piece, false) ?? 0;
       this.backlog -= taken;
       if (taken < piece.length) {

@@ -1,9 +1,11 @@
 import type { Connection } from '@matrixai/quic/native/types.js';
 import type { Channel, Streams } from '../transport.js';
+import { MAX_STREAMS } from './binding.js';
 import { QuicStream } from './stream.js';
 
 /** quiche sends lower values first. Control messages and answers go ahead of our own data. */
 const URGENCY = { signals: 0, data: 1 };
+const SHUTDOWN_READ = 0;
 
 /** The streams of one connection. Stream 0 is the control channel. */
 export class StreamTable implements Streams {
@@ -13,6 +15,9 @@ export class StreamTable implements Streams {
   private readonly writers = { signals: new Set<QuicStream>(), data: new Set<QuicStream>() };
   private recent: QuicStream | undefined;
   private nextId: number;
+  /** The peer's lowest stream above all that we have adopted, and those below it that have given no byte yet. */
+  private nextPeerId: number;
+  private readonly skipped = new Set<number>();
   private take: ((channel: Channel) => void) | undefined;
 
   constructor(
@@ -21,6 +26,7 @@ export class StreamTable implements Streams {
     private readonly wake: () => void,
   ) {
     this.nextId = client ? 4 : 1;
+    this.nextPeerId = client ? 1 : 4;
     this.control = this.add(0);
   }
 
@@ -60,6 +66,18 @@ export class StreamTable implements Streams {
     }
   }
 
+  /** Frees what is unread. Otherwise that waits for a garbage collector which knows nothing of its size. */
+  discard(): void {
+    const unseen = Array.from({ length: MAX_STREAMS }, (_, i) => this.nextPeerId + 4 * i);
+    for (const id of [...this.byId.keys(), ...this.skipped, ...unseen]) {
+      try {
+        this.native.streamShutdown(id, SHUTDOWN_READ, 0);
+      } catch {
+        // There is no such stream, so it holds nothing.
+      }
+    }
+  }
+
   private readFrom(stream: QuicStream | undefined): void {
     this.recent = stream;
     stream?.read();
@@ -68,6 +86,8 @@ export class StreamTable implements Streams {
 
   private adopt(id: number): QuicStream | undefined {
     if (!this.take) return undefined;
+    for (; this.nextPeerId <= id; this.nextPeerId += 4) this.skipped.add(this.nextPeerId);
+    this.skipped.delete(id);
     this.native.streamPriority(id, URGENCY.signals, true);
     const stream = this.add(id);
     this.take(stream);

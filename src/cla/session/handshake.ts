@@ -68,7 +68,8 @@ export function exchangeInit(handshake: Handshake): Promise<{ terms: Terms; pars
         fail(termText(format, message.code), { ...message, reply: true });
       } else if (message.type === 'unknown') {
         const error = new ProphetError('MALFORMED', `message type ${message.code} is unknown`);
-        fail(error, { type: 'MSG_REJECT', reason: 'unknown', rejected: message.code });
+        const term = transport.streams ? [failure] : [];
+        fail(error, { type: 'MSG_REJECT', reason: 'unknown', rejected: message.code }, ...term);
       } else {
         const error = new ProphetError('MALFORMED', `${message.type} came before SESS_INIT`);
         fail(error, { type: 'MSG_REJECT', reason: 'unexpected', rejected: format.codes[message.type] }, failure);

@@ -3,21 +3,28 @@ import { KIB, MIB } from '../../common/units.js';
 import type { Channel } from '../transport.js';
 import type { Message, UnknownMessage, WireFormat } from '../wire/messages.js';
 import { MessageParser } from '../wire/parser.js';
-import { type Intake, Receiver } from './receiver.js';
-
-/** No segment is added above this backlog, so an answer or a keep-alive never waits behind much data. */
-const HIGH_WATER = 256 * KIB;
-/** Nothing waits behind the data on a stream of its own, so that can hold a whole burst of large packets. */
-const STREAM_HIGH_WATER = MIB;
-/** Only answers can pass the high-water mark. A peer that leaves 200,000 of them unread is not listening. */
-const MAX_BACKLOG = 4 * MIB;
+import type { Inflow } from './inflow.js';
+import { Receiver } from './receiver.js';
 
 /** What a lane carries: everything, as on TCP, or one of the three kinds of QUICCL stream. */
 export type LaneRole = 'all' | 'control' | 'incoming' | 'outgoing';
 
+/** The backlog above which a lane takes on nothing new. */
+const HIGH_WATER: Record<LaneRole, number> = {
+  // An answer or a keep-alive must never wait behind much data.
+  all: 256 * KIB,
+  control: 256 * KIB,
+  // Only answers go this way, and a peer can open many such streams.
+  incoming: 4 * KIB,
+  // Nothing waits behind the data on a stream of its own, so that can hold a whole burst of large packets.
+  outgoing: MIB,
+};
+/** One segment can pass the high-water mark, and answers can. A peer that leaves 20,000 unread is not listening. */
+const MAX_OVERFLOW = 512 * KIB;
+
 export interface LaneOwner {
   readonly format: WireFormat;
-  readonly intake: Intake;
+  readonly inflow: Inflow;
   heard(): void;
   sent(): void;
   message(lane: Lane, message: Message | UnknownMessage): void;
@@ -42,7 +49,7 @@ export class Lane {
     private readonly owner: LaneOwner,
     private readonly parser = new MessageParser(owner.format),
   ) {
-    this.receiver = new Receiver(owner.intake, {
+    this.receiver = new Receiver(owner.inflow, {
       send: (answer) => this.send(answer),
       proceed: () => this.proceed(),
     });
@@ -62,7 +69,7 @@ export class Lane {
   }
 
   get hasRoom(): boolean {
-    return this.channel.backlog < (this.role === 'outgoing' ? STREAM_HIGH_WATER : HIGH_WATER);
+    return this.channel.backlog < HIGH_WATER[this.role];
   }
 
   get takesBundles(): boolean {
@@ -94,7 +101,9 @@ export class Lane {
         this.receiver.abort();
         return;
       }
-      if (this.channel.backlog > MAX_BACKLOG) throw new ProphetError('LIMIT', 'the peer does not read our answers');
+      if (this.channel.backlog > HIGH_WATER[this.role] + MAX_OVERFLOW) {
+        throw new ProphetError('LIMIT', 'the peer does not read our answers');
+      }
       this.setPaused(this.mustWait());
       // A peer that has ended its side may still read our answers.
       if (this.peerEnded && !this.parser.hasInput && !this.receiver.waiting) this.owner.ended(this);
@@ -118,7 +127,7 @@ export class Lane {
   }
 
   private mustWait(): boolean {
-    this.held = this.takesBundles && (this.receiver.writing || this.owner.intake.full);
+    this.held = this.takesBundles && (this.receiver.writing || this.owner.inflow.full);
     // Where bundles go both ways, two nodes that each waited for the other to read would wait for ever.
     return this.held || (this.role === 'incoming' && !this.hasRoom);
   }

@@ -1,33 +1,7 @@
 import { ProphetError } from '../../common/errors.js';
-import { MIB } from '../../common/units.js';
 import type { BundleSink, Refusal } from '../types.js';
 import { type Ack, END, type Refuse, type Segment, START } from '../wire/messages.js';
-
-/** Twice what our own sender keeps in flight, so that the store can group its synced writes. */
-const MAX_WAITING_ANSWERS = 2048;
-const MAX_WAITING_BYTES = 32 * MIB;
-/** A larger bundle has streamed to its file, and holds no more memory than this. */
-const MAX_CHARGE = MIB;
-
-interface IntakeOptions {
-  transferMru: number;
-  open(length: number | undefined): BundleSink | Refusal;
-  refused(refusal: Refusal): void;
-  /** Answers have gone out, or a transfer has ended. */
-  answered(): void;
-}
-
-/** What the receivers of one session share: the way into the node, and the bound on what waits for the disk. */
-export class Intake {
-  answers = 0;
-  bytes = 0;
-
-  constructor(readonly node: IntakeOptions) {}
-
-  get full(): boolean {
-    return this.answers >= MAX_WAITING_ANSWERS || this.bytes >= MAX_WAITING_BYTES;
-  }
-}
+import type { Inflow } from './inflow.js';
 
 interface Incoming {
   id: bigint;
@@ -50,7 +24,7 @@ export class Receiver {
   private readonly answers: { message?: Ack | Refuse }[] = [];
 
   constructor(
-    private readonly intake: Intake,
+    private readonly inflow: Inflow,
     private readonly lane: { send(answer: Ack | Refuse): void; proceed(): void },
   ) {}
 
@@ -103,18 +77,18 @@ export class Receiver {
   }
 
   /** Gives up the transfer under way. A sink that is in mid-write is told when it has finished. */
-  abort(): void {
+  abort(invalid = false): void {
     const sink = this.transfer?.sink;
     if (this.transfer) this.transfer.sink = undefined;
     this.segment = undefined;
-    if (!this.writing) sink?.abort();
+    if (!this.writing) sink?.abort(invalid);
   }
 
   private check({ total, received }: Incoming, segment: Segment): Refusal | undefined {
     const unknown = segment.extensions.find((item) => item.critical);
     if (unknown) return { reason: 'extension-failure', detail: `critical extension ${unknown.type} is unknown` };
     if (segment.service) return { reason: 'not-acceptable', detail: 'only the reliable service is offered' };
-    const { transferMru } = this.intake.node;
+    const { transferMru } = this.inflow.node;
     if (Math.max(total ?? 0, received) > transferMru) {
       return { reason: 'no-resources', detail: `the bundle is above the limit of ${transferMru} bytes` };
     }
@@ -125,16 +99,16 @@ export class Receiver {
   }
 
   private open(transfer: Incoming): Refusal | undefined {
-    const opened = transfer.sink ?? this.intake.node.open(transfer.total);
+    const opened = transfer.sink ?? this.inflow.node.open(transfer.total);
     if ('reason' in opened) return opened;
     transfer.sink = opened;
     return undefined;
   }
 
   private refuse(transfer: Incoming, refusal: Refusal): void {
-    if (!transfer.refusal) this.intake.node.refused(refusal);
+    if (!transfer.refusal) this.inflow.node.refused(refusal);
     transfer.refusal = refusal;
-    this.abort();
+    this.abort(refusal.reason === 'not-acceptable');
     this.answer({ type: 'XFER_REFUSE', reason: refusal.reason, id: transfer.id });
   }
 
@@ -147,14 +121,13 @@ export class Receiver {
     }
     this.transfer = undefined;
     const place: { message?: Ack | Refuse } = {};
-    const charge = Math.min(received, MAX_CHARGE);
+    const release = this.inflow.charge(received);
     this.answers.push(place);
-    this.intake.answers++;
-    this.intake.bytes += charge;
+    this.inflow.answers++;
     const stored = (refusal: Refusal | undefined): void => {
-      if (refusal) this.intake.node.refused(refusal);
+      if (refusal) this.inflow.node.refused(refusal);
       place.message = refusal ? { type: 'XFER_REFUSE', reason: refusal.reason, id } : ack;
-      this.intake.bytes -= charge;
+      release();
       this.flush();
     };
     sink.end().then(stored, (error) => stored(broken(error)));
@@ -162,17 +135,17 @@ export class Receiver {
 
   private answer(message: Ack | Refuse): void {
     this.answers.push({ message });
-    this.intake.answers++;
+    this.inflow.answers++;
     this.flush();
   }
 
   private flush(): void {
     for (let next = this.answers[0]?.message; next; next = this.answers[0]?.message) {
       this.answers.shift();
-      this.intake.answers--;
+      this.inflow.answers--;
       this.lane.send(next);
     }
-    this.intake.node.answered();
+    this.inflow.node.answered();
   }
 }
 

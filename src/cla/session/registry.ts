@@ -6,7 +6,7 @@ import type { ClaHost, DialOptions } from '../types.js';
 import { exchangeInit } from './handshake.js';
 import { Session, type SessionSetup } from './session.js';
 
-export interface Opening extends Omit<SessionSetup, 'host' | 'cla' | 'admit' | 'authenticated'> {
+export interface Opening extends Omit<SessionSetup, 'host' | 'cla' | 'admit' | 'authenticated' | 'waiting'> {
   identity?: PeerIdentity | undefined;
   expected?: NodeId | undefined;
   signal: AbortSignal;
@@ -17,6 +17,7 @@ export class SessionRegistry {
   private readonly sessions = new Set<Session>();
   /** How to cancel each connection that is being set up. */
   private readonly attempts = new Map<AbortSignal, () => void>();
+  private readonly waiting = { bytes: 0 };
   private stopped = false;
 
   constructor(
@@ -54,7 +55,8 @@ export class SessionRegistry {
       this.trust?.admit(peer, identity);
       if (expected && peer !== expected) throw new ProphetError('UNTRUSTED', `${peer} answered instead of ${expected}`);
     };
-    const setup = { ...opening, cla: this.cla, host: this.host, authenticated: identity !== undefined, admit };
+    const { cla, host, waiting } = this;
+    const setup = { ...opening, cla, host, waiting, authenticated: identity !== undefined, admit };
     const cancel = () => setup.transport.destroy();
     signal.addEventListener('abort', cancel);
     if (signal.aborted) cancel();

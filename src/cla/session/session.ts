@@ -6,10 +6,10 @@ import type { ClaSession, OutgoingBundle, Refusal, TransferResult } from '../typ
 import type { Message, UnknownMessage } from '../wire/messages.js';
 import type { MessageParser } from '../wire/parser.js';
 import type { Handshake } from './handshake.js';
+import { Inflow, type Waiting } from './inflow.js';
 import { Lane, type LaneOwner, type LaneRole } from './lane.js';
 import { Lifecycle } from './lifecycle.js';
 import { ownInit, type Terms } from './negotiation.js';
-import { Intake } from './receiver.js';
 import { Sender, type StreamPolicy } from './sender.js';
 import { Upkeep } from './upkeep.js';
 
@@ -22,6 +22,8 @@ export interface SessionSetup extends Handshake {
   remote: Address;
   authenticated: boolean;
   policy?: StreamPolicy | undefined;
+  /** The bundles of all the layer's sessions that wait for the disk. */
+  waiting: Waiting;
 }
 
 /** An established TCPCLv4 or QUICCL session: it hands each message to the part that deals with it. */
@@ -139,11 +141,12 @@ export class Session implements ClaSession {
   }
 
   private laneOwner(): LaneOwner {
-    const { host, format } = this.setup;
+    const { host, format, waiting } = this.setup;
     return {
       format,
-      intake: new Intake({
+      inflow: new Inflow({
         transferMru: host.transferMru,
+        total: waiting,
         open: (length) => (this.life.beforeTerm ? host.receive(this, length) : TERMINATING),
         refused: ({ detail }) => this.log('debug', 'refused a bundle', detail),
         answered: () => this.scheduleReview(),
@@ -174,7 +177,8 @@ export class Session implements ClaSession {
   private handle(lane: Lane, message: Message | UnknownMessage): void {
     if (message.type === 'unknown') {
       lane.send({ type: 'MSG_REJECT', reason: 'unknown', rejected: message.code });
-      this.life.abort(`message type ${message.code} is unknown`);
+      // TCPCL just closes here. QUICCL allows no close without SESS_TERM.
+      this.life.abort(`message type ${message.code} is unknown`, this.setup.transport.streams && 'unknown');
     } else if (message.type === 'MSG_REJECT') {
       this.countRejection(`the peer rejected message type ${message.rejected} as ${message.reason}`);
     } else if (!this.accept(lane, message)) {

@@ -60,7 +60,7 @@ export interface SessionTerm {
 
 export const REJECT_REASONS = ['unknown', 'unsupported', 'unexpected'] as const;
 
-export interface Reject {
+interface Reject {
   type: 'MSG_REJECT';
   reason: (typeof REJECT_REASONS)[number];
   /** The type code of the rejected message. */

@@ -176,6 +176,7 @@ test('a wrong request is named, and leaves nothing behind', async () => {
   await expect(agent.send('dtn:none', Buffer.of(), { lifetime })).rejects.toThrow(/nothing can be delivered/);
   await expect(agent.send(FAR, Buffer.of(), { lifetime: 0 })).rejects.toThrow(/lifetime/);
   await expect(agent.send(FAR, Buffer.of(), { lifetime, source: FAR })).rejects.toThrow(/not an endpoint of this node/);
+  await expect(agent.send(FAR, Buffer.of(), { lifetime, source: `${HERE}~all` })).rejects.toThrow(/singleton/);
   await expect(agent.receive(FAR)).rejects.toThrow(/not an endpoint of this node/);
   await expect(agent.send(FAR, chunks(4), { lifetime })).rejects.toMatchObject({ code: 'LIMIT' });
   await expect(agent.send(FAR, chunks(2), { lifetime, length: MIB })).rejects.toThrow(/announced/);

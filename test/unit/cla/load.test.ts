@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { MIB } from '../../../src/common/units.js';
 import { eventually } from '../../../src/contracts/case.js';
-import { streamed, whole } from '../../../src/contracts/cla-node.js';
+import { gate, streamed, whole } from '../../../src/contracts/cla-node.js';
 import { claNode } from '../../support/cla.js';
 import { rawPeer } from './raw-peer.js';
 
@@ -46,6 +46,23 @@ describe.each(['tcpcl', 'quiccl'] as const)('%s', (cla) => {
       `cannot listen for ${cla} on 127.0.0.1:${address.port}: the port is in use`,
     );
   });
+});
+
+test('the bundles that wait for the disk are bounded over all sessions, and each session still gets a turn', async () => {
+  const [a, b] = [await claNode('tcpcl', 'dtn://a/'), await claNode('tcpcl', 'dtn://b/')];
+  const [disk, bundle] = [gate(), whole(Buffer.alloc(MIB))];
+  let waiting = 0;
+  b.onEnd = () => ++waiting && disk.opened;
+  const sent: Promise<unknown>[] = [];
+  for (const expected of [32, 64, 65, 66]) {
+    const session = await a.layer.dial(b.address);
+    for (let i = 0; i < (expected > 64 ? 3 : 33); i++) sent.push(session.send(bundle));
+    await eventually(`${expected} wait`, () => waiting >= expected);
+  }
+  await sleep(100);
+  expect(waiting).toBe(66);
+  disk.open();
+  expect(await Promise.all(sent)).toEqual(Array(72).fill({ outcome: 'acknowledged' }));
 });
 
 test('silent connections make way for a peer that speaks', async () => {

@@ -9,8 +9,9 @@ import { RetryTokens } from '../../../src/cla/quic/retry.js';
 import { bindUdp } from '../../../src/cla/quic/udp.js';
 import { systemClock } from '../../../src/common/clock.js';
 import { seededRandom } from '../../../src/common/random.js';
+import { KIB, MIB } from '../../../src/common/units.js';
 import { eventually } from '../../../src/contracts/case.js';
-import { whole } from '../../../src/contracts/cla-node.js';
+import { gate, whole } from '../../../src/contracts/cla-node.js';
 import { claNode } from '../../support/cla.js';
 import { tempDir } from '../../support/files.js';
 import { mutate } from '../../support/fuzz.js';
@@ -147,8 +148,46 @@ test('data waits for SESS_INIT, a message on the wrong stream is rejected there,
   }
   early.send('ee');
   await heard(early, '0701ee');
+  await heard(control, '060000');
   await connection.closed;
   expect([node.bundles.length, await node.sessions[0].closed]).toEqual([99, 'message type 238 is unknown']);
+});
+
+test('the windows of all connections share a pool, the smallest still carries a bundle, and they come back', async () => {
+  const node = await claNode('quiccl', 'dtn://a/');
+  const granted = async () => {
+    const { connection } = await rawQuic(node);
+    return { connection, window: connection.native.stats().peerInitialMaxData };
+  };
+  const all: Awaited<ReturnType<typeof granted>>[] = [];
+  for (let i = 0; i < 30; i++) all.push(await granted());
+  const windows = all.map(({ window }) => window);
+  expect(windows[0]).toBeGreaterThan(6 * MIB);
+  expect(windows.reduce((sum, window) => sum + window)).toBeLessThan(64 * MIB + 30 * 256 * KIB);
+  expect(windows.at(-1)).toBeLessThan(300 * KIB);
+  const { a, b, session } = await connected({ streams: 4 });
+  const sent = [session, b.sessions[0]].flatMap((side) => [1, 2, 3, 4].map(() => side.send(whole(randomBytes(MIB)))));
+  await Promise.all(sent);
+  expect([a.bundles.length, b.bundles.length]).toEqual([4, 4]);
+  for (const { connection } of all) connection.destroy();
+  await eventually('a large window is granted again', async () => {
+    const { connection, window } = await granted();
+    connection.destroy();
+    return window > 6 * MIB;
+  });
+});
+
+test('a connection that ends lets go of the data that was not read', async () => {
+  const { a, b, session } = await connected();
+  const disk = gate();
+  b.onWrite = () => disk.opened;
+  void session.send(whole(randomBytes(MIB)));
+  const { native } = b.sessions[0].setup.transport;
+  await eventually('data waits', () => b.counts.bytes > 0 && native.streamReadable(4));
+  b.sessions[0].destroy('the test');
+  expect(native.streamReadable(4)).toBe(false);
+  disk.open();
+  await a.sessions[0].closed;
 });
 
 test.each(['cubic', 'reno', 'bbr'])('%s carries a bundle in packets of the usual size', async (congestion) => {

@@ -120,6 +120,16 @@ test.each([
   expect(node.bundles.length).toBe(stored + 1);
 });
 
+test('the sink learns that a transfer of the wrong length is invalid, and that a cut one is not', async () => {
+  const { node, peer } = await established();
+  const aborts: boolean[] = [];
+  node.receive = () => ({ write() {}, end() {}, abort: (invalid) => aborts.push(invalid) });
+  peer.send(segment(2, 0, 'aa', totalLength(3)), segment(1, 0, 'bb'), segment(2, 1, 'cc'));
+  peer.socket.end();
+  await peer.rest();
+  expect(aborts).toEqual([true, false]);
+});
+
 test('answers keep the order of the transfers', async () => {
   const { node, peer, expectNext } = await established();
   const disk = gate();
