@@ -2,6 +2,7 @@ import type { BundleAgent } from '../bpa/types.js';
 import { nodeOf } from '../bundle/eid.js';
 import type { ConvergenceLayer } from '../cla/types.js';
 import { Alarm } from '../common/alarm.js';
+import { limitedLogger } from '../common/allowance.js';
 import { type Clock, systemClock } from '../common/clock.js';
 import { ProphetError } from '../common/errors.js';
 import { type Logger, silentLogger } from '../common/log.js';
@@ -12,6 +13,7 @@ import { loadTrust } from '../trust/load.js';
 import { bundleHost } from './bundle-host.js';
 import { parametersOf } from './config/routing.js';
 import type { Settings } from './config/settings.js';
+import { checkNextHop } from './config/values.js';
 import type { NodeContext } from './contact/context.js';
 import { Network } from './contact/network.js';
 import { chooseNodeIds } from './node-ids.js';
@@ -52,12 +54,13 @@ function accessTo(agent: BundleAgent): BundleAccess {
 /** Starts the parts in order. Each one pushes on `stops` what undoes it, even if a later one fails. */
 export async function assemble(settings: Settings, parts: NodeParts, stops: (() => unknown)[]): Promise<Assembly> {
   const { dataDir, maxDowntime, certificateDates } = settings;
-  const log = parts.log ?? silentLogger;
+  const log = limitedLogger(parts.log ?? silentLogger, parts.clock ?? systemClock);
   const store = await openStore(dataDir, { clock: parts.clock ?? systemClock, log, maxDowntime });
   stops.push(() => store.close());
   const { clock } = store;
   const kept = await readNodeIds(dataDir);
   const nodeIds = await chooseNodeIds(settings, kept, log, parts.signal);
+  for (const route of settings.route) checkNextHop(route, nodeIds);
   const zone = { zoneDir: settings.zone, barred: settings.bar, certificateDates };
   const trust = await loadTrust({ dataDir, nodeId: nodeIds[0], clock, log, ...zone });
   const agent = parts.bundleAgent ?? (await makeBundleAgent(settings, store));

@@ -5,7 +5,7 @@ import { ProphetError } from '../common/errors.js';
 import { parsePattern } from '../routing/patterns.js';
 import { type Assembly, assemble, type NodeParts } from './assemble.js';
 import type { Settings } from './config/settings.js';
-import { checkRoute } from './config/values.js';
+import { checkNextHop, checkRoute } from './config/values.js';
 import { type BundleRow, bundleRows } from './report/bundles.js';
 import { type EncounterRow, encounterRows } from './report/encounters.js';
 import { type NeighborRow, neighborRows } from './report/neighbors.js';
@@ -161,6 +161,7 @@ export class RunningNode implements ProphetNode {
 
   async importRoute({ pattern, via, p }: Parameters<ProphetNode['importRoute']>[0]): Promise<Route> {
     const route = checkRoute(pattern, via, p?.toString());
+    checkNextHop(route, this.parts.context.state.router.options.nodeIds);
     await this.setRoute(route.pattern, route);
     return route;
   }

@@ -23,13 +23,13 @@ async function serveTcp(node: RunningNode, api: Api, dataDir: string, address: A
   const { checkHostAndOrigin, checkToken, tokenIn } = await import('./guard.js');
   const tokenFile = join(dataDir, 'api-token');
   const token = await tokenIn(tokenFile);
-  const { server } = await listenHttpOn('the API', address, (call) => {
+  const { server, port } = await listenHttpOn('the API', address, (call) => {
     checkHostAndOrigin(call.request, address.host);
     checkToken(call.request, token);
     return api.handle(call);
   });
   node.stops.push(() => closeHttp(server));
-  node.parts.context.log.info('the API is on TCP', { address: formatAddress(address), tokenFile });
+  node.parts.context.log.info('the API is on TCP', { address: formatAddress({ ...address, port }), tokenFile });
 }
 
 /** Starts a node with its local API. */

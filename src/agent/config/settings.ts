@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { parseNodeId } from '../../bundle/eid.js';
 import { CONGESTION_CONTROLS } from '../../cla/quic/binding.js';
 import { QUICCL_DIALECTS } from '../../cla/quiccl/dialects.js';
-import { DEFAULT_PORTS, parseAddress } from '../../common/address.js';
+import { DEFAULT_PORTS } from '../../common/address.js';
 import { LOG_LEVELS } from '../../common/log.js';
 import { formatDuration, SECOND } from '../../common/units.js';
 import { MDNS_BACKENDS } from '../../discovery/mdns/names.js';
@@ -31,7 +31,7 @@ const NODE = {
   maxDowntime: one('time', 'a longer stop than this is taken for a wrong clock', v.duration(0), '30d'),
   statusReports: one('bool', 'send the status reports that bundles ask for', v.yesOrNo, 'false'),
   daemon: optional('url', 'route for another bundle daemon, as in dtn7://127.0.0.1:3000', v.daemonUrl),
-  api: optional('host:port', 'also serve the local API on TCP, behind a token', (text) => parseAddress(text, 4558)),
+  api: optional('host:port', 'also serve the local API on TCP, behind a token', v.listenAddress),
   logLevel: one('level', LOG_LEVELS.join(', '), v.choice(LOG_LEVELS), 'info'),
   logFormat: one('format', 'text or json', v.choice(['text', 'json'] as const), 'text'),
 };

@@ -1,5 +1,5 @@
 import { type NodeId, parseNodeId } from '../../bundle/eid.js';
-import { DEFAULT_PORTS, type Ports, parseAddress } from '../../common/address.js';
+import { type Address, DEFAULT_PORTS, type Ports, parseAddress } from '../../common/address.js';
 import { ProphetError } from '../../common/errors.js';
 import { parseChoice } from '../../common/text.js';
 import { formatDuration, parseDuration, parseSize } from '../../common/units.js';
@@ -9,6 +9,7 @@ import type { ImportedRoute } from '../../routing/routes.js';
 type Parser<T> = (text: string) => T;
 
 export const CLA_NAMES = ['tcpcl', 'quiccl'] as const;
+const API_PORT = 4558;
 
 function wrong(text: string, expected: string): ProphetError {
   return new ProphetError('USAGE', `"${text.slice(0, 80)}" is not ${expected}`);
@@ -67,6 +68,12 @@ export function streamPolicy(text: string): 'single' | 'unlimited' | number {
   return integer(1, 64)(text);
 }
 
+/** Port 0 picks a free one. */
+export function listenAddress(text: string): Address {
+  const host = /^([^:]+|\[.*\]):0$/.exec(text)?.[1];
+  return host ? { ...parseAddress(host, API_PORT), port: 0 } : parseAddress(text, API_PORT);
+}
+
 export function prophetPeer(text: string): { host: string; ports: Ports } {
   const { host, port } = parseAddress(text, DEFAULT_PORTS.prophet);
   return { host, ports: { prophet: port } };
@@ -87,6 +94,10 @@ export function daemonUrl(text: string): string {
 /** A route whose parts a user or a program gave one by one. */
 export function checkRoute(pattern: string, via: string, p = '1'): ImportedRoute {
   return { pattern: parsePattern(pattern), via: parseNodeId(via), p: positiveFraction(p) };
+}
+
+export function checkNextHop({ pattern, via }: ImportedRoute, ownIds: readonly NodeId[]): void {
+  if (ownIds.includes(via)) throw new ProphetError('USAGE', `the next hop for ${pattern} cannot be this node, ${via}`);
 }
 
 export function route(text: string): ImportedRoute {

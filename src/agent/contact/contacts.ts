@@ -1,7 +1,9 @@
 import type { NodeId } from '../../bundle/eid.js';
 import type { ClaSession } from '../../cla/types.js';
 import { formatAddress } from '../../common/address.js';
+import { Allowance } from '../../common/allowance.js';
 import { ProphetError } from '../../common/errors.js';
+import { RecentMap } from '../../common/recent.js';
 import { type Connection, gone } from './connection.js';
 import { Contact, type ContactHost } from './contact.js';
 import { type NodeContext, noTraffic, type Traffic } from './context.js';
@@ -10,6 +12,9 @@ import { type NodeContext, noTraffic, type Traffic } from './context.js';
 const MAX_RECENT = 16;
 /** A link that has missed this many Hello intervals gives way to a new one, and does not outlast its beacons. */
 const STALE_INTERVALS = 1.5;
+
+/** Each new contact costs a pass over the store and a record in the log. Many nodes may share one address. */
+const ARRIVALS = { burst: 100, period: 500 };
 
 /** Turning away a second connection to a neighbour is routine, and no fault of the peer's. */
 export const DUPLICATE = gone('there is already a link to this node');
@@ -21,6 +26,7 @@ export class Contacts {
   readonly recent = new Map<NodeId, Contact>();
   private readonly past = noTraffic();
   private stopped = false;
+  private readonly arrivals = new RecentMap<string, Allowance>(1024);
 
   constructor(
     private readonly context: NodeContext,
@@ -50,6 +56,7 @@ export class Contacts {
       }
     }
     this.checkRoom(peer);
+    this.checkRate(connection.ends.remote.host);
     existing?.end(new ProphetError(this.isStale(existing) ? 'TIMEOUT' : 'UNAVAILABLE', 'a newer link took its place'));
     return this.begin(peer, connection);
   }
@@ -58,6 +65,7 @@ export class Contacts {
   attach(session: ClaSession): void {
     try {
       this.checkRoom(session.peer);
+      if (!this.current.has(session.peer)) this.checkRate(session.remote.host);
       (this.current.get(session.peer) ?? this.begin(session.peer, undefined)).attach(session);
     } catch (error) {
       if (!(error instanceof ProphetError)) throw error;
@@ -95,6 +103,12 @@ export class Contacts {
     if (this.current.size >= settings.maxNeighbors && !this.current.has(peer)) {
       throw new ProphetError('LIMIT', `this node has its ${settings.maxNeighbors} neighbours`);
     }
+  }
+
+  private checkRate(host: string): void {
+    const allowance = this.arrivals.get(host) ?? new Allowance(this.context.clock, ARRIVALS.burst, ARRIVALS.period);
+    this.arrivals.set(host, allowance);
+    if (!allowance.take()) throw new ProphetError('LIMIT', `too many new contacts come from ${host}`);
   }
 
   private begin(peer: NodeId, connection: Connection | undefined): Contact {

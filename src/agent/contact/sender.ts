@@ -72,7 +72,8 @@ export class Sender {
     let result: Result = { outcome: 'refused', arrived: 0 };
     try {
       const ready = Promise.all([agent.prepare(key, range), this.turn]);
-      this.turn = Promise.allSettled([ready, this.turn]);
+      // It must resolve to nothing, or each turn would keep its bundle and every turn before it.
+      this.turn = Promise.allSettled([ready, this.turn]).then(() => {});
       const [bundle] = await ready;
       if (!bundle) result.outcome = 'rejected';
       else if (bundle.length <= session.transferMru) result = await this.send(bundle, session);

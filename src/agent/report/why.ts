@@ -1,16 +1,17 @@
 import { canonicalEid, type NodeId, nodeOf } from '../../bundle/eid.js';
 import { ProphetError } from '../../common/errors.js';
 import type { Decision, Outcome } from '../../routing/decisions.js';
-import type { HeldBundle } from '../../routing/held.js';
+import { type HeldBundle, rangeOf } from '../../routing/held.js';
 import type { Assembly } from '../assemble.js';
 import type { Fate, FateReason } from '../state/fates.js';
 import { allContacts, summaryOf } from './neighbors.js';
 import { seconds } from './seconds.js';
-import { describeFate, describeHeld } from './why-words.js';
+import type { Status } from './status.js';
+import { describeFate, describeFragments, describeHeld } from './why-words.js';
 
 /** For a destination, this many of its bundles are explained: held ones, then the latest to go. */
 const MAX_BUNDLES = 20;
-const BUNDLE_ID = /-\d+-\d+(@\d+\+\d+)?$/;
+const BUNDLE_ID = /^(dtn:\/\/[^/]+\/.*|ipn:[\d.]+|dtn:none)-\d+-\d+(@\d+\+\d+)?$/;
 
 /** What the router last decided about one bundle and one neighbour. Nothing here is worked out afresh. */
 export interface NeighborVerdict {
@@ -44,6 +45,8 @@ export interface Explanation {
   strategy: string;
   /** What each current and recent neighbour last advertised for it. */
   neighbors: { nodeId: NodeId; connected: boolean; p: number }[];
+  /** Nodes that are configured or sighted, and cannot be reached. */
+  unreached: Status['unreached'];
   bundles: BundleExplanation[];
 }
 
@@ -92,6 +95,13 @@ function explainBundle(parts: Assembly, id: string): BundleExplanation | undefin
   const { router, fates } = parts.context.state;
   const held = router.bundles.get(id);
   if (held) return explainHeld(parts, held);
+  const fragments = router.bundles.fragmentsOf(id);
+  if (fragments[0])
+    return {
+      ...explainHeld(parts, fragments[0]),
+      id,
+      summary: describeFragments(fragments.map(({ info }) => rangeOf(info))),
+    };
   const fate = fates.byKey.get(id);
   if (fate) return explainGone(parts, id, fate);
   const ack = router.acks.get(id);
@@ -138,6 +148,7 @@ export function explain(parts: Assembly, subject: string): Explanation {
       connected: !endedBy,
       p: nodeId === destination ? 1 : neighbor.table.get(key),
     })),
+    unreached: parts.network.dialer.unreached,
     bundles,
   };
 }

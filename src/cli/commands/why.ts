@@ -20,9 +20,14 @@ function showDecisions({ neighbors }: BundleExplanation): void {
   printTable(['NEIGHBOUR', 'CONTACT', 'P(OWN)', 'P(PEER)', 'RULE', 'OUTCOME'], cells);
 }
 
-function show(subject: string, { summary, destination, p, strategy, neighbors, bundles }: Explanation): void {
+function show(
+  subject: string,
+  { summary, destination, p, strategy, neighbors, unreached, bundles }: Explanation,
+): void {
   print(summary, 'bold');
   print(`P for ${destination} is now ${probability(p)}. The strategy is ${strategy}.`);
+  for (const { nodeId, address, reason } of unreached)
+    print(`${nodeId ?? address} cannot be reached: ${reason}`, 'yellow');
   if (bundles.length === 0 && neighbors.length > 0) {
     print();
     printTable(
