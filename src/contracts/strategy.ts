@@ -12,9 +12,12 @@ function candidates(): Candidate[] {
   const random = seededRandom(6693);
   const share = (): number => Math.min(1, Math.max(0, random() * 1.4 - 0.2));
   const count = (): number => Math.floor(random() ** 3 * 20);
-  return Array.from({ length: 2000 }, () =>
-    Object.freeze({ own: share(), peer: share(), bestP: share(), age: share(), forwards: count(), hops: count() }),
-  );
+  return Array.from({ length: 2000 }, () => {
+    const values = { own: share(), peer: share(), bestP: share(), ownTotal: count(), peerTotal: count() };
+    const forwards = count();
+    const bundle = { forwards, copies: forwards + count(), hops: count(), size: 1 + count() ** 6, age: share() };
+    return Object.freeze({ ...values, ...bundle });
+  });
 }
 
 const parameters = Object.freeze({ ...RFC_PARAMETERS });

@@ -9,6 +9,7 @@ const S_FLAG = 0x8000;
 /** Messages whose submessages are being collected at one time. A peer has one for each of its two roles. */
 const MAX_PARTIAL_MESSAGES = 8;
 const TLS_HANDSHAKE = 0x16;
+const EMPTY = Buffer.alloc(0);
 
 interface Partial {
   total: number;
@@ -29,7 +30,7 @@ function checkStart([protocol, second = VERSION << 4]: Uint8Array): void {
 
 /** Turns the bytes of a connection into messages, and joins submessages. After an error it must not be used again. */
 export class MessageDecoder {
-  private buffer = Buffer.alloc(0);
+  private buffer = EMPTY;
   private start = 0;
   private end = 0;
   private readonly partial = new Map<number, Partial>();
@@ -73,6 +74,8 @@ export class MessageDecoder {
       if (bytes.length < length) return undefined;
 
       this.start += length;
+      // A large RIB would otherwise leave its buffer with every idle link.
+      if (this.start === this.end) [this.buffer, this.start, this.end] = [EMPTY, 0, 0];
       const body = this.join(transaction, submessage, bytes.subarray(reader.offset, length));
       if (body) return { result, code, receiver, sender, transaction, tlvs: decodeTlvs(body) };
     }

@@ -1,5 +1,7 @@
 import { ProphetError } from '../common/errors.js';
 import { MIB } from '../common/units.js';
+import { grown } from '../routing/grown.js';
+import type { Name, Names } from '../routing/names.js';
 import { ERROR_KIND, type ErrorTlv, type RibdTlv } from './messages.js';
 
 /** A dictionary only grows, so a link whose dictionary is full is closed, and the next one starts empty. */
@@ -8,6 +10,8 @@ const MAX_WEIGHT = 16 * MIB;
 const MAX_TOTAL_WEIGHT = 128 * MIB;
 /** What an entry costs in memory besides its text. The limits then allow over 200,000 usual EIDs on one link. */
 const WEIGHT_OF_ONE = 48;
+/** Each link has arrays as long as the node's list of names, so no large dictionary may add to it past this. */
+const MAX_NAMES = 400_000;
 /** With EIDs of the greatest length, this many still fit a message. */
 const ENTRIES_PER_TLV = 1000;
 
@@ -28,8 +32,13 @@ export interface DictionaryBudget {
 
 /** The RIB dictionary of one link (RFC 6693 section 3.2.1). */
 export class Dictionary {
-  private readonly eids = new Map<number, string>();
-  private readonly ids = new Map<string, number>();
+  /** For each ID, the slot of its name plus 1. */
+  private slots = new Int32Array(0);
+  /** The same for IDs too far apart for an array, which a peer is free to choose. */
+  private readonly scattered = new Map<number, number>();
+  /** For each slot, an ID plus 1. */
+  private ids = new Float64Array(0);
+  private size = 0;
   private unsent: number[] = [];
   private nextId: number;
   private weight = 0;
@@ -39,6 +48,7 @@ export class Dictionary {
     own: string,
     peer: string,
     private readonly sentSyn: boolean,
+    private readonly names: Names,
     private readonly budget: DictionaryBudget,
   ) {
     this.add(sentSyn ? 0 : 1, own);
@@ -47,21 +57,25 @@ export class Dictionary {
   }
 
   /** The ID of an EID. A new one must reach the peer, through `takeUpdates`, before it is used. */
-  idOf(eid: string): number {
-    let id = this.ids.get(eid);
-    if (id === undefined) {
-      id = this.nextId;
-      this.nextId += 2;
-      this.add(id, eid);
-      this.unsent.push(id);
-    }
+  idOf(eid: string | Name): number {
+    const name = typeof eid === 'string' ? this.names.find(eid) : eid;
+    const known = name && name.slot < this.ids.length ? (this.ids[name.slot] as number) : 0;
+    if (known > 0) return known - 1;
+    const id = this.nextId;
+    this.nextId += 2;
+    this.add(id, name ?? eid);
+    this.unsent.push(id);
     return id;
   }
 
+  nameOf(id: number): Name {
+    const name = this.find(id);
+    if (!name) throw new DictionaryError('badStringId', id, '', `String ID ${id} is not in the dictionary`);
+    return name;
+  }
+
   eidOf(id: number): string {
-    const eid = this.eids.get(id);
-    if (eid === undefined) throw new DictionaryError('badStringId', id, '', `String ID ${id} is not in the dictionary`);
-    return eid;
+    return this.nameOf(id).text;
   }
 
   /** The entries that the peer lacks. The Initiator always sends a TLV, since that starts the peer's Listener. */
@@ -80,7 +94,7 @@ export class Dictionary {
     for (let i = 0; i < ids.length; i++) {
       const id = ids[i] as number;
       const eid = eids[i] as string;
-      const known = this.eids.get(id);
+      const known = this.find(id)?.text;
       if (known === eid) continue;
       if (known !== undefined) {
         throw new DictionaryError('dictionaryConflict', id, eid, `String ID ${id} is both ${known} and ${eid}`);
@@ -92,22 +106,41 @@ export class Dictionary {
     }
   }
 
-  /** Gives this dictionary's share of the budget back. */
+  /** Gives back this dictionary's names, and its share of the budget. */
   release(): void {
+    const { names, slots } = this;
+    for (let id = 0; id < slots.length; id++) if (slots[id]) names.release(names.at((slots[id] as number) - 1));
+    for (const slot of this.scattered.values()) names.release(names.at(slot - 1));
+    this.scattered.clear();
+    this.slots = new Int32Array(0);
+    this.ids = new Float64Array(0);
     this.budget.weight -= this.weight;
     this.weight = 0;
   }
 
-  private add(id: number, eid: string): void {
-    const weight = WEIGHT_OF_ONE + eid.length;
+  private find(id: number): Name | undefined {
+    const slot = (id < this.slots.length && this.slots[id]) || (this.scattered.size > 0 && this.scattered.get(id));
+    return slot ? this.names.at(slot - 1) : undefined;
+  }
+
+  private add(id: number, eid: string | Name): void {
+    const { names, budget } = this;
+    const weight = WEIGHT_OF_ONE + (typeof eid === 'string' ? eid : eid.text).length;
+    const overTotal = budget.weight + weight > MAX_TOTAL_WEIGHT || (names.size > MAX_NAMES && typeof eid === 'string');
     // A small dictionary is always allowed, so that large ones cannot lock a new neighbour out.
-    const overTotal = this.budget.weight + weight > MAX_TOTAL_WEIGHT && this.weight > MAX_WEIGHT / 64;
-    if (overTotal || this.weight + weight > MAX_WEIGHT) {
-      throw new ProphetError('LIMIT', `the dictionary is full at ${this.eids.size} entries`);
+    if ((overTotal && this.weight > MAX_WEIGHT / 64) || this.weight + weight > MAX_WEIGHT) {
+      throw new ProphetError('LIMIT', `the dictionary is full at ${this.size} entries`);
     }
     this.weight += weight;
-    this.budget.weight += weight;
-    this.eids.set(id, eid);
-    this.ids.set(eid, id);
+    budget.weight += weight;
+    const { slot } = names.hold(eid);
+    if (id <= 4 * ++this.size) {
+      if (id >= this.slots.length) this.slots = grown(this.slots, Math.max(id + 1, 2 * names.size));
+      this.slots[id] = slot + 1;
+    } else {
+      this.scattered.set(id, slot + 1);
+    }
+    if (slot >= this.ids.length) this.ids = grown(this.ids, names.slots);
+    this.ids[slot] = id + 1;
   }
 }

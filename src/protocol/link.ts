@@ -178,7 +178,13 @@ export class Link {
     const exchange: Exchange = {
       router,
       neighbor,
-      dictionary: new Dictionary(router.options.nodeIds[0], neighbor.nodeId, this.hello.isSynNode, budget),
+      dictionary: new Dictionary(
+        router.options.nodeIds[0],
+        neighbor.nodeId,
+        this.hello.isSynNode,
+        router.names,
+        budget,
+      ),
       timers: this.timers,
       settings,
       random,

@@ -1,6 +1,7 @@
-import { nodeOf } from '../bundle/eid.js';
 import { ProphetError } from '../common/errors.js';
 import { SECOND } from '../common/units.js';
+import type { Name } from '../routing/names.js';
+import type { Rib } from '../routing/peer-table.js';
 import { MAX_DESTINATIONS } from '../routing/table.js';
 import { fromEntry, sendEntries, toEntry } from './entries.js';
 import type { Exchange, StateTable } from './exchange.js';
@@ -76,10 +77,20 @@ const TABLE: StateTable<Listener, ListenerState, Events> = {
   },
 };
 
+/** The entries of a RIB, as its TLVs come in. */
+class ReceivedRib implements Rib {
+  readonly nodes: Name[] = [];
+  readonly values: number[] = [];
+
+  forEach(visit: (p: number, node: Name) => void): void {
+    for (let i = 0; i < this.nodes.length; i++) visit((this.values[i] as number) / P_SCALE, this.nodes[i] as Name);
+  }
+}
+
 /** The role that takes the peer's RIB, and offers and sends bundles. Its methods are the RFC's operations. */
 export class Listener {
   state: ListenerState = 'WAIT_DICT';
-  private rib = new Map<string, number>();
+  private rib = new ReceivedRib();
   /** Whether a RIB is still to be answered, which takes an Offer even if it is empty. */
   private answerOwed = false;
   private timeouts = 0;
@@ -106,15 +117,16 @@ export class Listener {
     return this;
   }
 
-  /** Record RIBs Supplied. Routing is by node, so the endpoints of one node share the highest of their values. */
+  /** Record RIBs Supplied. */
   recordRib({ ids, values }: RibTlv): this {
-    for (let i = 0; i < ids.length; i++) {
-      const eid = this.exchange.dictionary.eidOf(ids[i] as number);
-      const node = nodeOf(eid);
-      const p = (values[i] as number) / P_SCALE;
-      if (node === eid || p > (this.rib.get(node) ?? 0)) this.rib.set(node, p);
+    const { rib, exchange } = this;
+    if (rib.nodes.length + ids.length > MAX_RIB_ENTRIES) {
+      throw new ProphetError('LIMIT', `a RIB has over ${MAX_RIB_ENTRIES} entries`);
     }
-    if (this.rib.size > MAX_RIB_ENTRIES) throw new ProphetError('LIMIT', `a RIB has over ${MAX_RIB_ENTRIES} entries`);
+    for (let i = 0; i < ids.length; i++) {
+      rib.nodes.push(exchange.dictionary.nameOf(ids[i] as number).node);
+      rib.values.push(values[i] as number);
+    }
     return this;
   }
 
@@ -127,10 +139,10 @@ export class Listener {
     }
     this.checkInitiatorStartPoint();
     // By section 5.3.4.2, any peer may send an empty RIB to say that nothing has changed.
-    const unchanged = this.rib.size === 0 ? { rate: router.table.rate } : undefined;
+    const unchanged = this.rib.nodes.length === 0 ? { rate: router.table.rate } : undefined;
     router.exchange(neighbor, this.rib, changesOnly ?? unchanged, now);
     timers.cancel('peer');
-    this.rib = new Map();
+    this.rib = new ReceivedRib();
     this.answerOwed = true;
     return this;
   }

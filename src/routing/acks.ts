@@ -1,6 +1,7 @@
 import type { Eid, NodeId } from '../bundle/eid.js';
 import { type BundleId, bundleKey, wholeKey } from '../bundle/info.js';
 import { MIB } from '../common/units.js';
+import type { Names } from './names.js';
 
 /** Peers choose how many ACKs there are. Past this much memory, about 200,000 ACKs, the oldest go first. */
 const MAX_WEIGHT = 48 * MIB;
@@ -32,7 +33,10 @@ export class AckTable {
   /** The serial of the newest ACK. */
   latest = 0;
 
-  constructor(private readonly forgotten: (key: string) => void) {}
+  constructor(
+    private readonly names: Names,
+    private readonly forgotten: (key: string) => void,
+  ) {}
 
   get size(): number {
     return this.byKey.size;
@@ -48,7 +52,8 @@ export class AckTable {
   }
 
   add(key: string, ack: Ack, from?: NodeId): KnownAck {
-    const { source, creationTime, sequence, fragment, destination, expiresAt, forgetAt } = ack;
+    const { creationTime, sequence, fragment, expiresAt, forgetAt } = ack;
+    const [source, destination] = [this.shared(ack.source), this.shared(ack.destination)];
     const serial = ++this.latest;
     const known = { source, creationTime, sequence, fragment, destination, expiresAt, forgetAt, key, serial, from };
     this.byKey.set(key, known);
@@ -71,6 +76,13 @@ export class AckTable {
 
   prune(now: number): void {
     this.keep((ack) => ack.forgetAt > now);
+  }
+
+  /** Each bundle brings its own copies of its EIDs, which would outweigh the rest of its ACK. */
+  private shared(eid: Eid): Eid {
+    const last = this.log.at(-1);
+    if (eid === last?.source) return last.source;
+    return eid === last?.destination ? last.destination : (this.names.find(eid)?.text ?? eid);
   }
 
   private keep(test: (ack: KnownAck) => boolean): void {

@@ -1,4 +1,5 @@
 import type { NodeId } from '../bundle/eid.js';
+import type { Name, Names } from './names.js';
 import type { Routes } from './routes.js';
 
 /** A value is sent again once it is this far, as a share of itself, from what the peer will have worked out. */
@@ -18,35 +19,37 @@ function worthSending(p: number, believed: number, echo: boolean): boolean {
 
 /** Chooses the RIB entries for one neighbour. */
 export class Advertiser {
-  /** What the peer was told, each value scaled to `at`. */
-  private told = new Map<string, number>();
+  /** What the peer was told, by the slot of the name, each value scaled to `at`. */
+  private told: Float32Array | undefined;
   private at = 0;
-  private started = false;
 
   constructor(
+    private readonly names: Names,
     private readonly routes: Routes,
     private readonly peer: NodeId,
     private readonly rate: number,
   ) {}
 
-  /** Visits every entry, or for a peer that ages what it was told, those that have changed. A lost one is 0. */
-  advertise(changesOnly: boolean, now: number, visit: (destination: string, p: number) => void): void {
-    const before = this.told;
+  /**
+   * Visits every entry, or for a peer that ages what it was told, those that have changed. A lost one is 0. The
+   * visitor must hold each name until the contact ends, as the link's dictionary does.
+   */
+  advertise(changesOnly: boolean, now: number, visit: (destination: Name, p: number) => void): void {
+    const before = changesOnly ? this.told : undefined;
     const ageing = Math.exp(-this.rate * (now - this.at));
-    const everything = !changesOnly || !this.started;
-    this.started = true;
-    this.told = new Map();
-    this.at = now;
-    this.routes.each(now, (destination, p, via) => {
-      if (destination === this.peer) return;
-      const believed = everything ? 0 : (before.get(destination) ?? 0) * ageing;
-      if (everything || worthSending(p, believed, via === this.peer)) {
-        visit(destination, p);
-        this.told.set(destination, p);
-      } else if (believed > 0) {
-        this.told.set(destination, believed);
-      }
+    const peer = this.names.find(this.peer);
+    const told = new Float32Array(this.names.slots + this.routes.ownCount);
+    this.routes.each(now, (name, p, via) => {
+      if (name === peer) return;
+      const believed = before && name.slot < before.length ? (before[name.slot] as number) * ageing : 0;
+      const send = !before || worthSending(p, believed, via === this.peer);
+      if (send) visit(name, p);
+      told[name.slot] = send ? p : believed;
     });
-    if (changesOnly) for (const destination of before.keys()) if (!this.told.has(destination)) visit(destination, 0);
+    for (let slot = 0; before && slot < before.length; slot++) {
+      if (before[slot] !== 0 && told[slot] === 0) visit(this.names.at(slot), 0);
+    }
+    this.told = told;
+    this.at = now;
   }
 }

@@ -1,4 +1,5 @@
-import type { HeldBundle } from './held.js';
+import { grown } from './grown.js';
+import type { HeldBundle, HeldBundles } from './held.js';
 
 /** How far a bundle has come with one neighbour. */
 export const OUTCOMES = [
@@ -29,7 +30,6 @@ export interface Decision {
   peer: number;
 }
 
-const CODES = new Map(OUTCOMES.map((outcome, code) => [outcome, code]));
 const FIELDS = 3;
 const SCALE = 0xffff;
 const MAX_RULES = 255;
@@ -40,8 +40,11 @@ export class Decisions {
   private cells = new Uint16Array(0);
   private readonly rules: string[] = [];
 
+  constructor(private readonly bundles: HeldBundles) {}
+
   outcome(held: HeldBundle): Outcome {
-    return OUTCOMES[(this.cells[held.slot * FIELDS] ?? 0) & 0xff] as Outcome;
+    const at = held.slot * FIELDS;
+    return OUTCOMES[at < this.cells.length ? (this.cells[at] as number) & 0xff : 0] as Outcome;
   }
 
   get(held: HeldBundle): Decision {
@@ -53,7 +56,7 @@ export class Decisions {
     const at = this.reach(held);
     let number = this.rules.indexOf(rule) + 1;
     if (number === 0 && this.rules.length < MAX_RULES) number = this.rules.push(rule);
-    this.cells[at] = (number << 8) | (CODES.get(outcome) ?? 0);
+    this.cells[at] = (number << 8) | OUTCOMES.indexOf(outcome);
     this.cells[at + 1] = own * SCALE + 0.5;
     this.cells[at + 2] = peer * SCALE + 0.5;
   }
@@ -62,7 +65,7 @@ export class Decisions {
   advance(held: HeldBundle, outcome: Outcome): void {
     if (held.state === 'gone') return;
     const at = this.reach(held);
-    this.cells[at] = ((this.cells[at] ?? 0) & 0xff00) | (CODES.get(outcome) ?? 0);
+    this.cells[at] = ((this.cells[at] ?? 0) & 0xff00) | OUTCOMES.indexOf(outcome);
   }
 
   clear(held: HeldBundle): void {
@@ -70,12 +73,7 @@ export class Decisions {
   }
 
   private reach(held: HeldBundle): number {
-    const at = held.slot * FIELDS;
-    if (at >= this.cells.length) {
-      const grown = new Uint16Array(Math.ceil(held.slot * 1.25 + 128) * FIELDS);
-      grown.set(this.cells);
-      this.cells = grown;
-    }
-    return at;
+    this.cells = grown(this.cells, this.bundles.slots * FIELDS);
+    return held.slot * FIELDS;
   }
 }

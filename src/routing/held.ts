@@ -1,6 +1,7 @@
 import { type NodeId, nodeOf } from '../bundle/eid.js';
 import { type BundleId, type BundleInfo, bundleKey, covers, type Range, wholeKey } from '../bundle/info.js';
 import { Heap } from '../common/heap.js';
+import type { Name, Names } from './names.js';
 
 /** What this node has done with its copy of a bundle. It is kept across restarts. */
 export interface ForwardingHistory {
@@ -20,6 +21,8 @@ export interface HeldBundle extends ForwardingHistory {
   readonly info: BundleInfo;
   /** The destination's node. */
   readonly node: NodeId;
+  /** The same, as a name that is held for as long as the bundle. */
+  readonly target: Name;
   /** Whether it is addressed to this node. */
   readonly local: boolean;
   /** A small number that no other held bundle has, to index arrays by. */
@@ -31,6 +34,10 @@ export interface HeldBundle extends ForwardingHistory {
   custody: boolean;
   /** The neighbours that have been offered it and have yet to take or decline it. */
   pending: number;
+  /** The neighbours that have taken, declined or offered it, as bits from `holderBit`. */
+  holders: number;
+  /** Whether it has proved too large for a contact, so that it is sent after the others. */
+  bulky: boolean;
 }
 
 export function expiryOf(info: BundleInfo): number {
@@ -53,6 +60,13 @@ export class HeldBundles {
   bytes = 0;
   custodyBytes = 0;
   custodyCount = 0;
+
+  constructor(private readonly names: Names) {}
+
+  /** Every slot is below this. */
+  get slots(): number {
+    return this.byKey.size + this.freeSlots.length;
+  }
 
   get count(): number {
     return this.byKey.size;
@@ -91,15 +105,19 @@ export class HeldBundles {
   }
 
   add(info: BundleInfo, local: boolean): HeldBundle {
+    const target = this.names.hold(nodeOf(info.destination));
     const held: HeldBundle = {
       info,
-      node: nodeOf(info.destination),
+      node: target.text,
+      target,
       local,
       slot: this.freeSlots.pop() ?? this.byKey.size,
       order: this.arrivals++,
       state: 'admitted',
       custody: false,
       pending: 0,
+      holders: 0,
+      bulky: false,
       forwards: 0,
       bestP: 0,
       favour: 0,
@@ -129,6 +147,7 @@ export class HeldBundles {
     this.setCustody(held, false);
     this.byKey.delete(info.key);
     this.freeSlots.push(held.slot);
+    this.names.release(held.target);
     this.bytes -= info.size;
     if (info.fragment) {
       const siblings = this.fragments.get(wholeKey(info));

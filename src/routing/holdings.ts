@@ -61,6 +61,7 @@ export class Holdings {
   /** A neighbour whose predictability for the destination is `p` has taken the bundle. */
   forwarded(held: HeldBundle, p: number): void {
     held.forwards++;
+    held.bulky = false;
     held.bestP = Math.max(held.bestP, p);
     held.favour += (1 - held.favour) * p;
     held.linearFavour += p;
@@ -77,6 +78,8 @@ export class Holdings {
   remove(held: HeldBundle): void {
     if (held.state === 'gone') return;
     const { bundles, decisions, neighbors } = this.router;
+    // It has come and will not be stored, so the request for it need not run into Timer(info).
+    if (held.state === 'admitted' && held.info.from) this.announceArrival(held.info, held.info.from);
     const roomGrows = held.custody;
     for (const made of decisions) made.clear(held);
     bundles.remove(held);
@@ -94,7 +97,10 @@ export class Holdings {
     while (this.quota.exceeded) {
       const victim = this.quota.victim(this.context(now), spared);
       if (!victim) return;
-      if (this.router.options.quota.queue.includes('utility')) this.evicted.set(victim.info.key, true);
+      // One that never reached the disk is refused to its sender, whose copy may be the only one: it can come again.
+      if (victim.state === 'stored' && this.router.options.quota.queue.includes('utility')) {
+        this.evicted.set(victim.info.key, true);
+      }
       this.drop(victim, 'evicted');
     }
   }
@@ -106,7 +112,7 @@ export class Holdings {
 
   private context(now: number): QueueContext {
     const { routes, parameters } = this.router;
-    return { now, parameters, p: ({ node }) => routes.p(routes.keyFor(node), now) };
+    return { now, parameters, p: ({ target }) => routes.towards(target, now) };
   }
 
   /** A bundle for this node, and one made here of which there is no other copy yet, are never evicted. */

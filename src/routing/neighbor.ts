@@ -7,6 +7,7 @@ import { Offers } from './offers.js';
 import { PeerTable } from './peer-table.js';
 import { Requests } from './requests.js';
 import type { Router } from './router.js';
+import { holderBit } from './spread.js';
 import { Transfers } from './transfers.js';
 
 export interface NeighborOptions {
@@ -22,11 +23,13 @@ export class Neighbor {
   readonly wake: () => void;
   readonly table: PeerTable;
   readonly advertiser: Advertiser;
-  readonly decisions = new Decisions();
+  readonly decisions: Decisions;
   readonly offers: Offers;
   readonly transfers: Transfers;
   readonly requests: Requests;
   readonly acks: AckFeed;
+  /** Stands for it among the holders of a bundle. */
+  readonly bit: number;
   /** Whether its table has looked like a black hole's. */
   suspicious = false;
 
@@ -36,9 +39,14 @@ export class Neighbor {
     options: NeighborOptions,
   ) {
     this.plain = options.plain ?? false;
+    this.bit = holderBit(nodeId);
     this.wake = options.wake;
-    this.table = new PeerTable(router.options.gateways?.includes(nodeId) ? 1 : 1 - router.parameters.delta);
-    this.advertiser = new Advertiser(router.routes, nodeId, router.table.rate);
+    this.table = new PeerTable(
+      router.names,
+      router.options.gateways?.includes(nodeId) ? 1 : 1 - router.parameters.delta,
+    );
+    this.advertiser = new Advertiser(router.names, router.routes, nodeId, router.table.rate);
+    this.decisions = new Decisions(router.bundles);
     this.offers = new Offers(router, this);
     this.transfers = new Transfers(router, this);
     this.requests = new Requests(router, this);

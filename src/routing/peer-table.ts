@@ -1,45 +1,83 @@
+import { grown } from './grown.js';
+import type { Name, Names } from './names.js';
+
 /** A table this long, with this share of its values this close to 1, looks like a black hole (section 6.1.1.1). */
 const SUSPECT = { entries: 8, share: 0.9, value: 0.95 };
 
+/** The entries of a RIB, in which a node may come more than once. Its names stay held until the contact ends. */
+export interface Rib {
+  forEach(visit: (p: number, node: Name) => void): void;
+}
+
 /** The predictabilities that a neighbour has supplied. */
 export class PeerTable {
-  values = new Map<string, number>();
+  /** The nodes that have a value above 0. */
+  nodes: Name[] = [];
+  /** The sum of the values. */
+  total = 0;
   /** When the last RIB was complete. */
   at: number | undefined;
+  private bySlot = new Float64Array(0);
+  private closed = false;
 
   /** `ceiling` is the highest value that is believed (section 2.1.2.1). */
-  constructor(private readonly ceiling: number) {}
+  constructor(
+    private readonly names: Names,
+    private readonly ceiling: number,
+  ) {}
+
+  /** For a name that is in use during the contact. */
+  of(name: Name): number {
+    return name.slot < this.bySlot.length ? (this.bySlot[name.slot] as number) : 0;
+  }
 
   get(destination: string): number {
-    return this.values.get(destination) ?? 0;
+    const name = this.closed ? this.nodes.find(({ text }) => text === destination) : this.names.find(destination);
+    return name ? this.of(name) : 0;
+  }
+
+  /** A copy, for display. */
+  get values(): Map<string, number> {
+    return new Map(this.nodes.map((node) => [node.text, this.of(node)]));
   }
 
   get suspicious(): boolean {
-    if (this.values.size < SUSPECT.entries) return false;
+    if (this.nodes.length < SUSPECT.entries) return false;
     const nearOne = Math.min(SUSPECT.value, this.ceiling);
     let others = 0;
-    for (const p of this.values.values()) {
-      if (p < nearOne && ++others > (1 - SUSPECT.share) * this.values.size) return false;
+    for (const node of this.nodes) {
+      if (this.of(node) < nearOne && ++others > (1 - SUSPECT.share) * this.nodes.length) return false;
     }
     return true;
   }
 
   /**
    * Takes over a RIB. With `changesOnly`, the values that it leaves out stay, aged at that rate. Otherwise it is
-   * the whole table.
+   * the whole table. Routing is by node, so the endpoints of one node share the highest of their values.
    */
-  apply(rib: Map<string, number>, changesOnly: { rate: number } | undefined, now: number): void {
-    for (const [destination, p] of rib) if (p > this.ceiling) rib.set(destination, this.ceiling);
-    if (changesOnly && this.at !== undefined) {
-      const ageing = Math.exp(-changesOnly.rate * (now - this.at));
-      for (const [destination, p] of this.values) this.values.set(destination, p * ageing);
-      for (const [destination, p] of rib) {
-        if (p > 0) this.values.set(destination, p);
-        else this.values.delete(destination);
-      }
-    } else {
-      this.values = rib;
+  apply(rib: Rib, changesOnly: { rate: number } | undefined, now: number): void {
+    const values = grown(this.bySlot, this.names.slots);
+    if (this.at !== undefined) {
+      const ageing = changesOnly ? Math.exp(-changesOnly.rate * (now - this.at)) : 0;
+      for (const { slot } of this.nodes) values[slot] = (values[slot] as number) * ageing;
+      rib.forEach((_, { slot }) => {
+        values[slot] = 0;
+      });
+      this.nodes = this.nodes.filter(({ slot }) => values[slot] !== 0);
     }
+    rib.forEach((p, node) => {
+      const before = values[node.slot] as number;
+      if (p <= before) return;
+      values[node.slot] = Math.min(p, this.ceiling);
+      if (before === 0) this.nodes.push(node);
+    });
+    this.bySlot = values;
+    this.total = this.nodes.reduce((sum, node) => sum + this.of(node), 0);
     this.at = now;
+  }
+
+  /** The contact is over. The values can still be read, though their slots pass to other names. */
+  close(): void {
+    this.closed = true;
   }
 }

@@ -12,7 +12,11 @@ export interface Profile {
 }
 
 /** The share of a predictability that is left after one bundle lifetime. */
-const LEFT_AFTER_LIFETIME = 1 / 5;
+const LEFT_AFTER_LIFETIME = 1 / 2;
+/** With the RFC's 0.7, three meetings bring any pair close to 1, and a daily companion looks like a passer-by. */
+const P_ENCOUNTER_MAX = 0.25;
+/** Faint values still point the way in a sparse zone. */
+const P_FIRST_THRESHOLD = 0.001;
 
 /** The time unit at which `gamma` leaves the share `left` of a value after `period`. */
 export function timeUnitFor(gamma: number, left: number, period: number): number {
@@ -24,5 +28,6 @@ export function profile(name: ProfileName, lifetime: number): Profile {
   const parameters = { ...RFC_PARAMETERS, lifetime };
   if (name === 'rfc') return { strategy: 'grtr', queue: ['fifo'], parameters };
   const timeUnit = timeUnitFor(parameters.gamma, LEFT_AFTER_LIFETIME, lifetime);
-  return { strategy: 'adaptive', queue: ['utility'], parameters: { ...parameters, timeUnit, pFirstThreshold: 0.001 } };
+  const changes = { timeUnit, pEncounterMax: P_ENCOUNTER_MAX, pFirstThreshold: P_FIRST_THRESHOLD };
+  return { strategy: 'adaptive', queue: ['utility'], parameters: { ...parameters, ...changes } };
 }

@@ -1,5 +1,6 @@
 import { expiryOf, type HeldBundle } from './held.js';
 import type { RoutingParameters } from './parameters.js';
+import { CHANCE, copiesOf, spreadOf } from './spread.js';
 
 export interface QueueContext {
   now: number;
@@ -19,8 +20,9 @@ export const POLICIES = {
   shli: (held) => expiryOf(held.info),
   // Bundles forwarded fewer than MF times rank behind all others, since P is at most 1.
   lepr: (held, { p, parameters }) => p(held) + (held.forwards < parameters.minForwards ? 2 : 0),
-  utility: (held, { p, now }) =>
-    ((p(held) + 0.05) / (1 + held.info.hops + held.forwards)) * (1 - (now - held.info.bornAt) / held.info.lifetime / 2),
+  // What one more copy adds, carried by this node, for the room that it takes.
+  utility: (held, { p }) =>
+    (p(held) + CHANCE) / (1 + spreadOf(copiesOf(held), held.info.hops)) / Math.sqrt(held.info.size),
 } satisfies Record<string, Policy>;
 
 export type QueueName = keyof typeof POLICIES;

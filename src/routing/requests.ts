@@ -125,7 +125,10 @@ export class Requests {
       return false;
     }
     const same = bundles.get(key);
-    if (same) this.neighbor.has(same);
+    if (same) {
+      same.holders |= this.neighbor.bit;
+      this.neighbor.has(same);
+    }
     if (same || (offer.fragment && bundles.get(whole)) || this.covered(offer, whole)) return false;
     return local || !holdings.evicted.has(key);
   }

@@ -7,8 +7,10 @@ import type { Decisions } from './decisions.js';
 import { expiryOf, HeldBundles } from './held.js';
 import { Holdings } from './holdings.js';
 import type { RouterHost } from './host.js';
+import { Names } from './names.js';
 import { Neighbor, type NeighborOptions } from './neighbor.js';
 import type { RoutingParameters } from './parameters.js';
+import type { Rib } from './peer-table.js';
 import type { QuotaOptions } from './quota.js';
 import { type ImportedRoute, Routes } from './routes.js';
 import type { Strategy } from './strategies.js';
@@ -33,7 +35,8 @@ export class Router {
   readonly strategy: Strategy;
   readonly table: PredictabilityTable;
   readonly routes: Routes;
-  readonly bundles = new HeldBundles();
+  readonly names = new Names();
+  readonly bundles = new HeldBundles(this.names);
   readonly holdings: Holdings;
   readonly acks: AckTable;
   readonly neighbors = new Set<Neighbor>();
@@ -43,6 +46,8 @@ export class Router {
   readonly requested = new Set<string>();
   /** For each node, the serial of the last ACK that it has heard from this one. */
   readonly acksHeard = new RecentMap<NodeId, number>(MAX_NODES_REMEMBERED);
+  /** The sum of the table's values before the latest RIB was applied, which compares fairly with that RIB's. */
+  ownTotal = 0;
   private updatedAt = 0;
   private prunedAt = Number.NEGATIVE_INFINITY;
 
@@ -52,10 +57,10 @@ export class Router {
   ) {
     this.parameters = options.parameters;
     this.strategy = options.strategy;
-    this.table = new PredictabilityTable(options.parameters, host.table);
-    this.routes = new Routes(options.nodeIds, this.table);
+    this.table = new PredictabilityTable(this.names, options.parameters, host.table);
+    this.routes = new Routes(options.nodeIds, this.names, this.table);
     this.holdings = new Holdings(this);
-    this.acks = new AckTable((key) => host.ackForgotten?.(key));
+    this.acks = new AckTable(this.names, (key) => host.ackForgotten?.(key));
   }
 
   /** A contact begins. */
@@ -69,6 +74,8 @@ export class Router {
   close(neighbor: Neighbor): void {
     this.neighbors.delete(neighbor);
     if (!this.host.keepsDecisions) this.decisions.delete(neighbor.decisions);
+    neighbor.table.close();
+    neighbor.offers.close();
     neighbor.transfers.close();
     neighbor.requests.abandon();
   }
@@ -77,18 +84,20 @@ export class Router {
    * Recalc Dlvy Predictabilities, for a RIB that is complete. `changesOnly` carries the peer's ageing rate if the
    * RIB leaves out what has not changed. A neighbour that does not speak PRoPHET supplies an empty one.
    */
-  exchange(neighbor: Neighbor, rib: Map<string, number>, changesOnly: { rate: number } | undefined, now: number): void {
-    const { table, routes } = this;
+  exchange(neighbor: Neighbor, rib: Rib, changesOnly: { rate: number } | undefined, now: number): void {
+    const { table, names } = this;
     const { nodeId } = neighbor;
     this.prune(now);
+    this.ownTotal = table.total(now);
     for (const other of this.neighbors) if (other.met) table.prolong(other.nodeId, now - this.updatedAt, now);
     if (!neighbor.met) table.encounter(nodeId, now);
     this.updatedAt = now;
 
     neighbor.table.apply(rib, changesOnly, now);
     const pVia = table.entry(nodeId)?.raw ?? 0;
-    for (const [destination, p] of neighbor.table.values) {
-      if (destination !== nodeId && !routes.isLocal(destination)) table.transit(destination, nodeId, pVia, p, now);
+    const ends = [nodeId, ...this.options.nodeIds].map((id) => names.find(id));
+    for (const node of neighbor.table.nodes) {
+      if (!ends.includes(node)) table.transit(node, nodeId, pVia, neighbor.table.of(node), now);
     }
     if (!neighbor.suspicious && neighbor.table.suspicious && !this.options.gateways?.includes(nodeId)) {
       neighbor.suspicious = true;

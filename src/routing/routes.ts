@@ -1,4 +1,5 @@
 import type { NodeId } from '../bundle/eid.js';
+import type { Name, Names } from './names.js';
 import { bestMatch } from './patterns.js';
 import type { PredictabilityTable } from './table.js';
 
@@ -16,8 +17,14 @@ export class Routes {
 
   constructor(
     private readonly nodeIds: readonly NodeId[],
+    private readonly names: Names,
     private readonly table: PredictabilityTable,
   ) {}
+
+  /** How many names this node advertises besides its table. */
+  get ownCount(): number {
+    return this.nodeIds.length - 1 + this.imported.size;
+  }
 
   isLocal(node: NodeId): boolean {
     return this.nodeIds.includes(node);
@@ -36,14 +43,32 @@ export class Routes {
     return this.imported.get(key)?.p ?? this.table.valueOf(this.table.entry(key), now);
   }
 
+  /** Whether `keyFor` gives the node's own name and no imported route has it, which is the usual and quick case. */
+  isDirect(node: Name): boolean {
+    if (this.imported.size > 0) return node.entry !== undefined && !this.imported.has(node.text);
+    return node.entry !== undefined || !this.table.hasPatterns;
+  }
+
+  /** P(A,D) for a node. */
+  towards(node: Name, now: number): number {
+    return this.isDirect(node) ? this.table.valueOf(node.entry, now) : this.p(this.keyFor(node.text), now);
+  }
+
   /** Route Export: visits everything that this node advertises. Its alias is reached with certainty. */
-  each(now: number, visit: (destination: string, p: number, via: NodeId | undefined) => void): void {
-    for (const alias of this.nodeIds.slice(1)) visit(alias, 1, undefined);
-    for (const { pattern, p } of this.imported.values()) visit(pattern, p, undefined);
+  each(now: number, visit: (destination: Name, p: number, via: NodeId | undefined) => void): void {
+    const aliases = this.nodeIds.slice(1).map((pattern) => ({ pattern, p: 1 }));
+    for (const { pattern, p } of [...aliases, ...this.imported.values()]) {
+      const name = this.names.hold(pattern);
+      try {
+        visit(name, p, undefined);
+      } finally {
+        this.names.release(name);
+      }
+    }
     const overridden = this.imported.size > 0;
-    for (const entry of this.table.all()) {
-      const p = this.table.valueOf(entry, now);
-      if (p > 0 && !(overridden && this.imported.has(entry.destination))) visit(entry.destination, p, entry.via);
+    for (const name of this.table.known) {
+      const p = this.table.valueOf(name.entry, now);
+      if (p > 0 && !(overridden && this.imported.has(name.text))) visit(name, p, name.entry?.via);
     }
   }
 }

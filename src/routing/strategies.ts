@@ -1,3 +1,4 @@
+import { adaptive } from './adaptive.js';
 import type { RoutingParameters } from './parameters.js';
 
 /** What a strategy knows when node A considers giving node B a bundle for D. */
@@ -6,12 +7,20 @@ export interface Candidate {
   own: number;
   /** P(B,D). */
   peer: number;
+  /** The sum of A's predictabilities for all destinations: how well connected it is. */
+  ownTotal: number;
+  /** The same for B. */
+  peerTotal: number;
   /** NF, counting offers that are still open with other neighbours. */
   forwards: number;
-  /** P_max. */
+  /** About how many of A's neighbours have had the bundle, by what they took, declined or offered. At least `forwards`. */
+  copies: number;
+  /** P_max: the highest P(B,D) at any forward so far. */
   bestP: number;
   /** Hops made by this copy. */
   hops: number;
+  /** The bundle's size in bytes. */
+  size: number;
   /** The share of the bundle's lifetime that has passed. */
   age: number;
 }
@@ -37,14 +46,12 @@ const FORWARDS_SPENT: Verdict = { offer: false, rule: 'NF >= NF_max' };
 const NOT_BEST: Verdict = { offer: false, rule: 'P(peer) <= P_max' };
 const ALWAYS: Verdict = { offer: true, rule: 'every bundle is offered' };
 const NEVER: Verdict = { offer: false, rule: 'only the destination is offered a bundle' };
-const HEAD_START: Verdict = { offer: true, rule: 'head start' };
 
 type Rule = Strategy['decide'];
 
 const grtr: Rule = ({ own, peer }) => (peer > own ? HIGHER : NOT_HIGHER);
 const gthr: Rule = (c, p) => (c.peer <= c.own && c.peer > p.forwardThreshold ? ABOVE_THRESHOLD : grtr(c, p));
 const grtrPlus: Rule = (c, p) => (c.peer > c.own && c.peer <= c.bestP ? NOT_BEST : grtr(c, p));
-const adaptive: Rule = (c, p) => (c.peer <= c.own && c.forwards < 2 && c.hops < 3 ? HEAD_START : grtr(c, p));
 
 function limited(rule: Rule): Rule {
   return (candidate, parameters) => {
@@ -62,7 +69,7 @@ export const STRATEGIES = {
   grtrsort: { name: 'grtrsort', decide: grtr, priority: ({ own, peer }) => peer - own },
   grtrmax: { name: 'grtrmax', decide: grtr, priority: ({ peer }) => peer },
   direct: { name: 'direct', decide: () => NEVER },
-  adaptive: { name: 'adaptive', decide: adaptive, priority: ({ peer }) => peer },
+  adaptive,
   epidemic: { name: 'epidemic', decide: () => ALWAYS },
 } satisfies Record<string, Strategy>;
 

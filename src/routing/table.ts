@@ -1,5 +1,6 @@
 import type { NodeId } from '../bundle/eid.js';
 import { MIB } from '../common/units.js';
+import type { Name, Names } from './names.js';
 import { decayRate, type RoutingParameters } from './parameters.js';
 import { bestMatch, isPattern } from './patterns.js';
 
@@ -35,12 +36,14 @@ export interface TableObserver {
 
 /** Delivery predictabilities (RFC 6693 sections 2.1.2 and 2.1.3). */
 export class PredictabilityTable {
-  private readonly entries = new Map<string, Entry>();
+  /** The names that have an entry. */
+  readonly known = new Set<Name>();
   private readonly patterns = new Set<string>();
   private nameBytes = 0;
   readonly rate: number;
 
   constructor(
+    private readonly names: Names,
     private readonly parameters: RoutingParameters,
     private readonly observer?: TableObserver,
   ) {
@@ -48,15 +51,19 @@ export class PredictabilityTable {
   }
 
   get size(): number {
-    return this.entries.size;
+    return this.known.size;
+  }
+
+  get hasPatterns(): boolean {
+    return this.patterns.size > 0;
   }
 
   entry(destination: string): Entry | undefined {
-    return this.entries.get(destination);
+    return this.names.find(destination)?.entry;
   }
 
-  all(): IterableIterator<Entry> {
-    return this.entries.values();
+  *all(): IterableIterator<Entry> {
+    for (const { entry } of this.known) yield entry as Entry;
   }
 
   /** The value of an entry, aged to `now`. */
@@ -66,14 +73,21 @@ export class PredictabilityTable {
     return p < this.parameters.pFirstThreshold && this.parameters.removeLow ? 0 : p;
   }
 
+  /** The sum of all values. */
+  total(now: number): number {
+    let sum = 0;
+    for (const { entry } of this.known) sum += this.valueOf(entry, now);
+    return sum;
+  }
+
   /** The longest learned pattern that matches `node`. */
   patternFor(node: NodeId): string | undefined {
-    return this.patterns.size > 0 ? bestMatch(this.patterns, node) : undefined;
+    return this.hasPatterns ? bestMatch(this.patterns, node) : undefined;
   }
 
   /** A contact with `node` begins (SC2). */
   encounter(node: NodeId, now: number): void {
-    this.meet(node, now - (this.entries.get(node)?.metAt ?? Number.NEGATIVE_INFINITY), 'encounter', now);
+    this.meet(node, now - (this.entry(node)?.metAt ?? Number.NEGATIVE_INFINITY), 'encounter', now);
   }
 
   /** A contact with `node` goes on, `interval` after the last update from any neighbour (SC3). */
@@ -82,11 +96,11 @@ export class PredictabilityTable {
   }
 
   /** Equation 3, where `pVia` is P(A,B) and `reported` is P(B,C). */
-  transit(destination: string, via: NodeId, pVia: number, reported: number, now: number): void {
+  transit(destination: Name, via: NodeId, pVia: number, reported: number, now: number): void {
     const { beta, pFirstThreshold, removeLow } = this.parameters;
     const value = pVia * reported * beta;
     if (value <= 0 || (removeLow && value < pFirstThreshold)) return;
-    const entry = this.entries.get(destination) ?? (this.hasRoomFor(destination) ? this.add(destination) : undefined);
+    const entry = destination.entry ?? (this.hasRoomFor(destination.text) ? this.add(destination.text) : undefined);
     if (!entry || value <= entry.raw * this.ageing(entry, now)) return;
     entry.via = via;
     this.update(entry, value, 'transitive', now);
@@ -94,7 +108,7 @@ export class PredictabilityTable {
 
   /** Forgets the values that have fallen below P_first_threshold. */
   prune(now: number): void {
-    for (const entry of this.entries.values()) if (this.valueOf(entry, now) === 0) this.forget(entry);
+    for (const name of this.known) if (this.valueOf(name.entry, now) === 0) this.forget(name);
   }
 
   restore(saved: Entry): void {
@@ -108,7 +122,7 @@ export class PredictabilityTable {
 
   private meet(node: NodeId, interval: number, cause: Cause, now: number): void {
     const { pFirstThreshold, pEncounterFirst, pEncounterMax, typicalInterval, delta } = this.parameters;
-    const entry = this.entries.get(node) ?? this.displace(node, now);
+    const entry = this.entry(node) ?? this.displace(node, now);
     const old = entry.raw * this.ageing(entry, now);
     entry.via = undefined;
     entry.metAt = now;
@@ -122,7 +136,7 @@ export class PredictabilityTable {
 
   private update(entry: Entry, value: number, cause: Cause, now: number): void {
     const { smoothing, numP, alpha } = this.parameters;
-    const before = this.valueOf(entry, now);
+    const before = this.observer || smoothing !== 'none' ? this.valueOf(entry, now) : 0;
     if (smoothing === 'average') {
       const ageing = this.ageing(entry, now);
       const kept = before > 0 ? (entry.recent ?? []).map((p) => p * ageing) : [];
@@ -138,27 +152,33 @@ export class PredictabilityTable {
 
   private hasRoomFor(destination: string): boolean {
     if (this.patterns.size >= MAX_PATTERNS && isPattern(destination)) return false;
-    return this.entries.size < MAX_DESTINATIONS && this.nameBytes < MAX_NAME_BYTES;
+    return this.known.size < MAX_DESTINATIONS && this.nameBytes < MAX_NAME_BYTES;
   }
 
   /** A node that is met always gets an entry, if need be in place of the weakest. */
   private displace(node: NodeId, now: number): Entry {
     while (!this.hasRoomFor(node)) {
-      this.forget([...this.all()].reduce((a, b) => (this.valueOf(b, now) < this.valueOf(a, now) ? b : a)));
+      this.forget([...this.known].reduce((a, b) => (this.valueOf(b.entry, now) < this.valueOf(a.entry, now) ? b : a)));
     }
     return this.add(node);
   }
 
-  private add(destination: string): Entry {
+  private add(text: string): Entry {
+    const name = this.names.hold(text);
+    const destination = name.text;
     const entry: Entry = { destination, raw: 0, p: 0, at: 0, recent: undefined, via: undefined, metAt: undefined };
-    this.entries.set(destination, entry);
+    name.entry = entry;
+    this.known.add(name);
     this.nameBytes += destination.length;
     if (isPattern(destination)) this.patterns.add(destination);
     return entry;
   }
 
-  private forget({ destination }: Entry): void {
-    this.entries.delete(destination);
+  private forget(name: Name): void {
+    const destination = name.text;
+    name.entry = undefined;
+    this.known.delete(name);
+    this.names.release(name);
     this.patterns.delete(destination);
     this.nameBytes -= destination.length;
     this.observer?.forgotten(destination);

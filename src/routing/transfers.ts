@@ -1,4 +1,5 @@
 import { type BundleId, bundleKey, type Range } from '../bundle/info.js';
+import { Heap } from '../common/heap.js';
 import { KIB } from '../common/units.js';
 import type { Outcome } from './decisions.js';
 import { type HeldBundle, rangeOf } from './held.js';
@@ -12,6 +13,8 @@ const MAX_PIECES = 2048;
 
 /** A neighbour may take up an offer long after it declined it. */
 const MAY_BE_REQUESTED: ReadonlySet<Outcome> = new Set(['declined', 'chosen', 'cut', 'refused']);
+/** A neighbour nearly always declines a bundle because it has it, or has evicted it. */
+const HAS_HAD_IT: ReadonlySet<Outcome> = new Set(['sent', 'peer-has-it', 'declined']);
 
 /** A bundle, or with `range` a fragment cut from it. */
 export interface Piece {
@@ -31,6 +34,9 @@ interface Progress {
   outcome: TransferOutcome | undefined;
 }
 
+const bySize = (a: Piece, b: Piece): number =>
+  a.held.info.size - b.held.info.size || a.held.order - b.held.order || (a.range?.offset ?? 0) - (b.range?.offset ?? 0);
+
 function piecesOf(held: HeldBundle): Piece[] {
   if (!held.cuts) return [{ held, range: undefined }];
   const { offset, length } = rangeOf(held.info);
@@ -48,6 +54,10 @@ export class Transfers {
   private readonly keys = new Set<string>();
   private queue: Transfer[] = [];
   private head = 0;
+  /** Transfers of bulky bundles, which wait for the queue to empty. The smallest is on top. */
+  private readonly bulky = new Heap<Transfer>(bySize);
+  /** The bytes of the bundles that this contact has carried to the neighbour. */
+  private carried = 0;
 
   constructor(
     private readonly router: Router,
@@ -56,7 +66,7 @@ export class Transfers {
 
   /** The number of transfers that wait to start. */
   get waiting(): number {
-    return this.queue.length - this.head;
+    return this.queue.length - this.head + this.bulky.size;
   }
 
   /** Whether any transfer is queued or under way. */
@@ -83,7 +93,7 @@ export class Transfers {
     if (progress.outstanding > MAX_PIECES) return;
     progress.outstanding++;
     this.keys.add(key);
-    this.queue.push({ held, range, key });
+    (held.bulky ? this.bulky : this.queue).push({ held, range, key });
     this.neighbor.decisions.advance(held, 'requested');
   }
 
@@ -92,11 +102,9 @@ export class Transfers {
     for (const [held, { outstanding }] of this.open) if (outstanding === 0) this.end(held, 'declined');
   }
 
-  /** The next transfer to start, in the order requested. Each must be passed to `finish`. */
+  /** The next transfer to start, in the order requested, but bulky bundles last. Each must be passed to `finish`. */
   next(): Transfer | undefined {
-    while (this.head < this.queue.length) {
-      const transfer = this.queue[this.head++] as Transfer;
-      if (this.head * 2 >= this.queue.length) [this.queue, this.head] = [this.queue.slice(this.head), 0];
+    for (let transfer = this.dequeue(); transfer; transfer = this.dequeue()) {
       if (transfer.held.state === 'stored') {
         this.neighbor.decisions.advance(transfer.held, 'sending');
         return transfer;
@@ -109,7 +117,13 @@ export class Transfers {
   /** `arrived` is the number of payload bytes that the neighbour confirmed of a transfer that was cut. */
   finish(transfer: Transfer, outcome: TransferOutcome, now: number, arrived = 0): void {
     const { held } = transfer;
-    if (outcome === 'cut') this.rememberCut(transfer, arrived);
+    const size = transfer.range?.length ?? held.info.size;
+    if (outcome === 'sent') this.carried += size;
+    if (outcome === 'cut') {
+      // Left in its place, a bundle that takes up most of a contact and still fails would block every later one too.
+      held.bulky ||= size > Math.max(this.carried, SMALLEST_PIECE);
+      this.rememberCut(transfer, arrived);
+    }
     const overall = this.settle(transfer, outcome);
     if (held.state === 'gone' || (overall !== 'sent' && overall !== 'peer-has-it')) return;
     const { decisions, offers } = this.neighbor;
@@ -119,8 +133,15 @@ export class Transfers {
 
   /** The contact is over. Transfers under way are still to be passed to `finish`. */
   close(): void {
-    for (const transfer of this.queue.splice(this.head)) this.settle(transfer, 'cut');
+    for (let transfer = this.dequeue(); transfer; transfer = this.dequeue()) this.settle(transfer, 'cut');
     for (const [held, { outstanding }] of this.open) if (outstanding === 0) this.end(held, 'cut');
+  }
+
+  private dequeue(): Transfer | undefined {
+    if (this.head === this.queue.length) return this.bulky.pop();
+    const transfer = this.queue[this.head++];
+    if (this.head * 2 >= this.queue.length) [this.queue, this.head] = [this.queue.slice(this.head), 0];
+    return transfer;
   }
 
   private begin(held: HeldBundle): Progress {
@@ -148,6 +169,7 @@ export class Transfers {
   private end(held: HeldBundle, outcome: Outcome): void {
     this.open.delete(held);
     held.pending--;
+    if (HAS_HAD_IT.has(outcome)) held.holders |= this.neighbor.bit;
     this.neighbor.decisions.advance(held, outcome);
   }
 

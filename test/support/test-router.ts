@@ -49,11 +49,11 @@ export function testRouter(name, options = {}) {
   /** Opens a contact and applies the peer's table, given by short names. */
   const meet = (peer, table = {}, now = 0, more = {}) => {
     const neighbor = router.open(eid(peer), { wake() {}, ...more });
-    router.exchange(neighbor, rib(table), undefined, now);
+    router.exchange(neighbor, rib(router, table), undefined, now);
     return neighbor;
   };
   const p = (destination, now = 0) => router.routes.p(router.routes.keyFor(eid(destination)), now);
   return { router, store, meet, p, ...seen };
 }
 
-export const rib = (table) => new Map(Object.entries(table).map(([name, p]) => [eid(name), p]));
+const rib = (router, table) => new Map(Object.entries(table).map(([name, p]) => [router.names.hold(eid(name)), p]));

@@ -152,6 +152,16 @@ describe('Listener state tables (5.3.4.3)', () => {
     expect(peer.link.failure.message).toMatch(/more than 10 RIBs a second/);
   });
 
+  test('String IDs may be far apart, and the endpoints of one node share the highest of their values', () => {
+    const peer = inState('OFFER');
+    const far = Number.MAX_SAFE_INTEGER;
+    peer.send([tlv.ribd({ [far]: `${eid('e')}x`, 1001: `${eid('e')}y` }), tlv.rib({ 1001: 0.6, [far]: 0.2 })]);
+    const { dictionary } = peer.link.roles.exchange;
+    expect([dictionary.idOf(`${eid('e')}x`), peer.neighbor.table.get(eid('e'))]).toEqual([far, expect.closeTo(0.6)]);
+    peer.link.handleClose();
+    expect(peer.router.names.find(`${eid('e')}x`)).toBeUndefined();
+  });
+
   test('a dictionary that a peer keeps filling ends the link', () => {
     const peer = inState('OFFER');
     for (let id = 5; id < 50_000 && !peer.link.failure; id += 2)

@@ -133,6 +133,23 @@ test('a table sent as changes stays close to the true one', () => {
   expect(ends[1].neighbor.table.values.has(eid('c'))).toBe(false);
 });
 
+test('a name is kept once for all links, and no longer than something uses it', () => {
+  const { mesh, a, b, c } = meshOf('abc', { strategy: 'epidemic' });
+  for (let i = 0; i < 100; i++) for (const node of [b, c]) node.router.table.encounter(eid(`n${i}`), 0);
+  b.store(own('b', 'far'));
+  const cuts = [mesh.connect('a', 'b'), mesh.connect('a', 'c')];
+  mesh.run(2000);
+  // The three nodes, the table, and the bundle's endpoint and its node.
+  expect(a.router.names.size).toBe(3 + 100 + 2);
+  for (const cut of cuts) cut();
+  a.router.handleTimeout(1e10);
+  expect(a.router.names.size).toBe(0);
+
+  a.router.table.encounter(eid('new'), 1e10);
+  const { table } = cuts[0].ends[0].neighbor;
+  expect([table.get(eid('n7')), table.get(eid('new'))]).toEqual([expect.closeTo(0.5), 0]);
+});
+
 test('a store larger than one offer set crosses whole', () => {
   const mesh = new Mesh(1, 1);
   const [a, b] = [mesh.add('a'), mesh.add('b', { strategy: 'grtr' })];

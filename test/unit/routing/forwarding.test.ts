@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { copiesOf } from '../../../src/routing/spread.js';
 import { STRATEGY_NAMES } from '../../../src/routing/strategies.js';
 import { bundle, eid, testRouter } from '../../support/test-router.js';
 
@@ -83,6 +84,49 @@ describe('strategies (3.6)', () => {
   });
 });
 
+describe('adaptive at work', () => {
+  test('a lone bundle goes to the first stranger, even from a node that knows its destination well', () => {
+    const a = holder('adaptive', { bundle: { hops: 0, from: undefined } });
+    expect([...'bce'].map((name) => serve(a.meet(name)).length)).toEqual([1, 0, 0]);
+    expect(serve(a.meet('f', { d: 0.6 }))).toHaveLength(1);
+  });
+
+  test('the head start for an unknown destination ends, however many strangers come', () => {
+    const a = testRouter('a', { strategy: 'adaptive' });
+    a.store(bundle('d', { hops: 0, from: undefined }));
+    const served = Array.from({ length: 20 }, (_, i) => serve(a.meet(`n${i}`)).length);
+    expect(served.join('')).toMatch(/^1{2,6}0+$/);
+  });
+
+  test('a neighbour that declines counts as one copy, however often it does', () => {
+    const a = holder('epidemic');
+    const copies = [...'bbc'].map((name) => {
+      const neighbor = a.meet(name);
+      offers(neighbor);
+      neighbor.transfers.answered();
+      return copiesOf(a.held);
+    });
+    expect(copies).toEqual([1, 1, 2]);
+  });
+});
+
+test('a store far larger than the queue of choices is offered whole, once, and in order', () => {
+  const a = testRouter('a', { strategy: 'grtrmax', parameters: { beta: 0 } });
+  const infos = Array.from({ length: 20_000 }, (_, i) => bundle(`n${i % 7}`));
+  const values = Object.fromEntries([3, 1, 4, 7, 5, 2, 6].map((tenths, i) => [`n${i}`, tenths / 10]));
+  for (const info of infos) a.store(info);
+  const p = ({ destination }) => values[destination.slice(6, 8)];
+  const offered = offers(a.meet('b', values)).map(({ held }) => held.info.key);
+  expect(offered).toEqual(infos.toSorted((x, y) => p(y) - p(x)).map(({ key }) => key));
+});
+
+test('bundles that arrive faster than they are offered are all offered in the end', () => {
+  const a = testRouter('a', { strategy: 'epidemic' });
+  const neighbor = a.meet('b');
+  for (let i = 0; i < 10_000; i++) a.store(bundle('d'));
+  expect(offers(neighbor)).toHaveLength(10_000);
+});
+
 describe('cut transfers', () => {
   const large = { payloadLength: 1e6, size: 1e6 };
 
@@ -154,7 +198,7 @@ describe('gateways and plain neighbours (2.3)', () => {
     const a = testRouter('a', { aliases: ['ipn:1.0'] });
     a.router.routes.imported.set(eid('e*'), { pattern: eid('e*'), via: eid('hop'), p: 0.8 });
     const advertised = {};
-    a.meet('b').advertiser.advertise(false, 1e9, (destination, p) => Object.assign(advertised, { [destination]: p }));
+    a.meet('b').advertiser.advertise(false, 1e9, ({ text }, p) => Object.assign(advertised, { [text]: p }));
     expect(advertised).toEqual({ 'ipn:1.0': 1, 'dtn://e*/': 0.8 });
   });
 });

@@ -39,6 +39,53 @@ describe('queueing policies (3.7)', () => {
   });
 });
 
+describe('utility', () => {
+  /** Node a knows "near" and not "far". The two bundles fill its store, and a third makes it drop one. */
+  function victimOf(first, second, prepare = () => {}) {
+    const a = testRouter('a', { queue: ['utility'], count: 2 });
+    a.router.table.encounter(eid('near'), 0);
+    for (const info of [first, second]) a.store(info);
+    prepare(a);
+    a.store(bundle('near'));
+    return a.dropped.map(([key]) => [first.key, second.key].indexOf(key));
+  }
+
+  test.each([
+    ['is otherwise equal and came first', bundle('near'), 0],
+    ['has the less likely destination', bundle('far'), 1],
+    ['has made more hops', bundle('near', { hops: 2 }), 1],
+    ['is larger', bundle('near', { size: 101 }), 1],
+  ])('drops the bundle that %s', (_, second, victim) => {
+    expect(victimOf(bundle('near'), second)).toEqual([victim]);
+  });
+
+  test('drops the bundle that a neighbour has shown it holds too', () => {
+    const second = bundle('near');
+    expect(victimOf(bundle('near'), second, (a) => a.meet('b').requests.select([second], 0))).toEqual([1]);
+  });
+
+  test('a bundle that was evicted before it was stored is awaited no longer, and can be requested again', () => {
+    const a = testRouter('a', { queue: ['utility'], count: 1 });
+    const first = bundle('x');
+    const { requests } = a.meet('src');
+    requests.select([first], 0);
+    a.router.holdings.admit(first, 0);
+    a.store(bundle('x'));
+    expect(requests.done).toBe(true);
+    expect([a.dropped, a.meet('b').requests.select([first], 0)]).toEqual([[[first.key, 'evicted']], [first]]);
+  });
+
+  test.each([
+    ['utility', 0],
+    ['fifo', 1],
+  ])('under %s, an evicted bundle is requested again %i times', (policy, times) => {
+    const a = testRouter('a', { queue: [policy], count: 1 });
+    const first = bundle('x');
+    for (const info of [first, bundle('x')]) a.store(info);
+    expect(a.meet('b').requests.select([first], 0)).toHaveLength(times);
+  });
+});
+
 describe('quota', () => {
   test('twice the quota is offered: the oldest go, in order, and the limit holds throughout', () => {
     const a = testRouter('a', { limit: 100_000 });

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { matches, parsePattern } from '../../../src/routing/patterns.js';
 import { MAX_DESTINATIONS } from '../../../src/routing/table.js';
-import { eid, rib, testRouter } from '../../support/test-router.js';
+import { eid, testRouter } from '../../support/test-router.js';
 
 const UNIT = 30_000;
 const I_TYP = 1_800_000;
@@ -49,7 +49,7 @@ describe('simultaneous contacts (3.2.2)', () => {
     z.meet('b', {}, 600_000);
     const pA = eq1(aged(0.5, 600_000), 600_000);
     expect([z.p('a', 600_000), z.p('b', 600_000)]).toEqual([expect.closeTo(pA, 12), 0.5]);
-    z.router.exchange(a, rib({}), undefined, 660_000);
+    z.router.exchange(a, new Map(), undefined, 660_000);
     expect(z.p('a', 660_000)).toBeCloseTo(eq1(aged(pA, 60_000), 60_000), 12);
     expect(z.p('b', 660_000)).toBeCloseTo(eq1(aged(0.5, 60_000), 60_000), 12);
   });

@@ -1,0 +1,48 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { describe, expect, test } from 'vitest';
+import { hasShared, SHARED } from '../support/files.js';
+
+/** The built package, as vitest's module wrappers would slow the long runs several times over. */
+const built = (path) => import(pathToFileURL(join(process.env.TEST_DIST, `${path}.js`)).href);
+const [{ profile }, { completeScenario, readTrace }, { deliveryOf, metricsOf }, { oracleLatencies }, { runJobs }] =
+  await Promise.all(['routing/profiles', 'sim/load', 'sim/metrics', 'sim/oracle', 'sim/pool'].map(built));
+
+describe.skipIf(!hasShared).each([
+  ['hospital', 0.42, 45],
+  ['office', 0.43, 45],
+  ['sfhh', 0.28, 160],
+])('%s', (name, leastDelivery, mostOverhead) => {
+  const folder = join(SHARED, 'traces', name);
+  const baselines = () => JSON.parse(readFileSync(join(folder, 'baselines.json'), 'utf8'));
+  const load = () => completeScenario(readTrace(folder), { seed: 1 });
+
+  async function run(more) {
+    const scenario = load();
+    const setup = { ...profile('default', scenario.lifetime), seed: 1, ...more };
+    const [outcome] = await runJobs([{ scenario, setup }], () => {});
+    const bound = oracleLatencies(scenario);
+    expect(outcome.latencies.filter((latency, i) => latency !== undefined && !(latency >= bound[i]))).toEqual([]);
+    return metricsOf(outcome);
+  }
+
+  test('the oracle is the published one', () => {
+    const { deliveryRatio, latencyMedianSeconds } = deliveryOf(oracleLatencies(load()));
+    const { oracle } = baselines();
+    expect(deliveryRatio).toBeCloseTo(oracle.deliveryRatio, 3);
+    expect(latencyMedianSeconds / oracle.latencyMedianSeconds).toBeCloseTo(1, 2);
+  });
+
+  test('direct delivery reproduces The ONE', async () => {
+    const { deliveryRatio, overheadRatio } = await run({ strategy: 'direct' });
+    expect(Math.abs(deliveryRatio - baselines().routers.DirectDeliveryRouter.deliveryRatio)).toBeLessThan(0.005);
+    expect(overheadRatio).toBe(0);
+  });
+
+  test(`the default delivers ${leastDelivery} or more, at an overhead of ${mostOverhead} or less`, async () => {
+    const { deliveryRatio, overheadRatio } = await run({});
+    expect(deliveryRatio).toBeGreaterThanOrEqual(leastDelivery);
+    expect(overheadRatio).toBeLessThanOrEqual(mostOverhead);
+  });
+});
