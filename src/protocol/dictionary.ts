@@ -14,6 +14,7 @@ const WEIGHT_OF_ONE = 48;
 const MAX_NAMES = 400_000;
 /** With EIDs of the greatest length, this many still fit a message. */
 const ENTRIES_PER_TLV = 1000;
+const NONE = new Int32Array(0);
 
 /** A fault that the peer is told of in an Error TLV. */
 export class DictionaryError extends ProphetError {
@@ -30,14 +31,19 @@ export interface DictionaryBudget {
   weight: number;
 }
 
+function lookUp(dense: Int32Array, scattered: Map<number, number>, index: number): number {
+  return (index < dense.length && dense[index]) || (scattered.size > 0 && scattered.get(index)) || 0;
+}
+
 /** The RIB dictionary of one link (RFC 6693 section 3.2.1). */
 export class Dictionary {
   /** For each ID, the slot of its name plus 1. */
-  private slots = new Int32Array(0);
+  private slots = NONE;
   /** The same for IDs too far apart for an array, which a peer is free to choose. */
   private readonly scattered = new Map<number, number>();
-  /** For each slot, an ID plus 1. */
-  private ids = new Float64Array(0);
+  /** For each slot, an ID plus 1, and the same for scattered IDs. */
+  private ids = NONE;
+  private readonly scatteredIds = new Map<number, number>();
   private size = 0;
   private unsent: number[] = [];
   private nextId: number;
@@ -59,8 +65,8 @@ export class Dictionary {
   /** The ID of an EID. A new one must reach the peer, through `takeUpdates`, before it is used. */
   idOf(eid: string | Name): number {
     const name = typeof eid === 'string' ? this.names.find(eid) : eid;
-    const known = name && name.slot < this.ids.length ? (this.ids[name.slot] as number) : 0;
-    if (known > 0) return known - 1;
+    const known = name && lookUp(this.ids, this.scatteredIds, name.slot);
+    if (known) return known - 1;
     const id = this.nextId;
     this.nextId += 2;
     this.add(id, name ?? eid);
@@ -112,14 +118,15 @@ export class Dictionary {
     for (let id = 0; id < slots.length; id++) if (slots[id]) names.release(names.at((slots[id] as number) - 1));
     for (const slot of this.scattered.values()) names.release(names.at(slot - 1));
     this.scattered.clear();
-    this.slots = new Int32Array(0);
-    this.ids = new Float64Array(0);
+    this.scatteredIds.clear();
+    this.slots = NONE;
+    this.ids = NONE;
     this.budget.weight -= this.weight;
     this.weight = 0;
   }
 
   private find(id: number): Name | undefined {
-    const slot = (id < this.slots.length && this.slots[id]) || (this.scattered.size > 0 && this.scattered.get(id));
+    const slot = lookUp(this.slots, this.scattered, id);
     return slot ? this.names.at(slot - 1) : undefined;
   }
 
@@ -136,11 +143,12 @@ export class Dictionary {
     const { slot } = names.hold(eid);
     if (id <= 4 * ++this.size) {
       if (id >= this.slots.length) this.slots = grown(this.slots, Math.max(id + 1, 2 * names.size));
+      if (slot >= this.ids.length) this.ids = grown(this.ids, names.slots);
       this.slots[id] = slot + 1;
+      this.ids[slot] = id + 1;
     } else {
       this.scattered.set(id, slot + 1);
+      this.scatteredIds.set(slot, id + 1);
     }
-    if (slot >= this.ids.length) this.ids = grown(this.ids, names.slots);
-    this.ids[slot] = id + 1;
   }
 }

@@ -54,6 +54,7 @@ const byExpiry = (a: HeldBundle, b: HeldBundle): number => expiryOf(a.info) - ex
 export class HeldBundles {
   private readonly byKey = new Map<string, HeldBundle>();
   private readonly fragments = new Map<string, Set<HeldBundle>>();
+  private readonly bySlot: (HeldBundle | undefined)[] = [];
   private readonly freeSlots: number[] = [];
   private expiries = new Heap(byExpiry);
   private arrivals = 0;
@@ -65,7 +66,7 @@ export class HeldBundles {
 
   /** Every slot is below this. */
   get slots(): number {
-    return this.byKey.size + this.freeSlots.length;
+    return this.bySlot.length;
   }
 
   get count(): number {
@@ -74,6 +75,10 @@ export class HeldBundles {
 
   get(key: string): HeldBundle | undefined {
     return this.byKey.get(key);
+  }
+
+  at(slot: number): HeldBundle | undefined {
+    return this.bySlot[slot];
   }
 
   all(): IterableIterator<HeldBundle> {
@@ -125,6 +130,7 @@ export class HeldBundles {
       cuts: undefined,
     };
     this.byKey.set(info.key, held);
+    this.bySlot[held.slot] = held;
     this.bytes += info.size;
     this.expiries.push(held);
     if (info.fragment) {
@@ -146,6 +152,7 @@ export class HeldBundles {
     held.state = 'gone';
     this.setCustody(held, false);
     this.byKey.delete(info.key);
+    this.bySlot[held.slot] = undefined;
     this.freeSlots.push(held.slot);
     this.names.release(held.target);
     this.bytes -= info.size;

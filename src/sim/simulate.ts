@@ -1,4 +1,4 @@
-import { bundleKey } from '../bundle/info.js';
+import { type BundleInfo, bundleKey } from '../bundle/info.js';
 import { seededRandom } from '../common/random.js';
 import { SECOND } from '../common/units.js';
 import { DEFAULT_PROTOCOL, type ProtocolSettings } from '../protocol/timers.js';
@@ -32,10 +32,24 @@ export interface Outcome {
 }
 
 function create(node: SimNode, to: SimNode, { at, size }: Message, sequence: number, lifetime: number): void {
-  const id = { source: node.id, creationTime: START_OF_TIME + Math.floor(at), sequence };
-  const times = { lifetime, bornAt: at, receivedAt: at };
-  const rest = { destination: to.id, payloadLength: size, size, hops: 0, from: undefined, mayFragment: false };
-  node.accept({ ...id, key: bundleKey(id), ...times, ...rest }, at);
+  const [source, creationTime] = [node.id, START_OF_TIME + Math.floor(at)];
+  // Written out, since an object that is built by spreading others is several times slower to read.
+  const bundle: BundleInfo = {
+    source,
+    creationTime,
+    sequence,
+    key: bundleKey({ source, creationTime, sequence }),
+    destination: to.id,
+    payloadLength: size,
+    size,
+    lifetime,
+    bornAt: at,
+    receivedAt: at,
+    hops: 0,
+    from: undefined,
+    mayFragment: false,
+  };
+  node.accept(bundle, at);
 }
 
 /** Replays a scenario on virtual time. `setupOf` can give single nodes a setup of their own. */
