@@ -39,14 +39,20 @@ function split(input: Buffer, random: Random) {
 /** The messages in a stream, its segment data, and the error that ended it. */
 export function parseAll(format: WireFormat, chunks: Buffer[]) {
   const parser = new MessageParser(format);
-  const found = { messages: [] as Message[], data: '', error: undefined as ProphetError | undefined };
+  const found = {
+    messages: [] as Message[],
+    data: {} as Record<string, string>,
+    error: undefined as ProphetError | undefined,
+  };
+  let transfer = '';
   try {
     for (const chunk of chunks) {
       parser.push(chunk);
       for (let part = parser.next(); part; part = parser.next()) {
-        if (part instanceof Uint8Array) found.data += part.toString('hex');
+        if (part instanceof Uint8Array) found.data[transfer] = (found.data[transfer] ?? '') + part.toString('hex');
         else if (part.type === 'unknown') throw new ProphetError('MALFORMED', `type ${part.code}`);
         else found.messages.push(part);
+        if ('id' in part) transfer = `${part.id}`;
       }
     }
   } catch (error) {
@@ -111,7 +117,9 @@ export async function checkStream(format: () => WireFormat, bytes: Uint8Array, r
   const reader = format();
   const parsed = parseAll(reader, [input]);
   assert.deepEqual(parseAll(format(), split(input, random)), parsed, 'the result does not depend on the chunks');
-  for (const message of parsed.messages) {
+  // SESS_INIT settles the dialect, so a message before it was read in what may be another one.
+  const inDialect = reader.heard && parsed.messages[0]?.type !== 'SESS_INIT' ? [] : parsed.messages;
+  for (const message of inDialect) {
     const again = parseAll(reader, [reader.encode(message)]);
     assert.deepEqual(again.messages, [message], 'a message survives being encoded again');
   }
@@ -120,7 +128,10 @@ export async function checkStream(format: () => WireFormat, bytes: Uint8Array, r
   const { node, written } = await runSession(spoken, split(input, random), random);
   assert.deepEqual(node.faults, []);
   assert.equal(node.counts.opened, node.counts.aborted + node.bundles.length, 'each sink is ended or aborted');
-  for (const bundle of node.bundles) assert.ok(bundle.length <= 200 && parsed.data.includes(bundle.toString('hex')));
+  for (const bundle of node.bundles) {
+    const carried = ['', ...Object.values(parsed.data)].some((data) => data.includes(bundle.toString('hex')));
+    assert.ok(bundle.length <= 200 && carried, 'a stored bundle is the data of one transfer');
+  }
   const answers = parseAll(spoken, written);
   assert.equal(answers.error, undefined, 'all that we send is well formed');
   const completed = answers.messages.filter((message) => message.type === 'XFER_ACK' && message.flags & 1);
