@@ -1,4 +1,4 @@
-// Compiles src/ into dist/, or into the folder given as the first argument.
+// Builds the library, the command and the web page into dist/, or into the folder given as the first argument.
 import { spawnSync } from 'node:child_process';
 import { chmodSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -15,9 +15,32 @@ rmSync(out, { recursive: true, force: true });
 const { status } = spawnSync(process.execPath, [tsc, '--noCheck', '--outDir', out], { cwd: root, stdio: 'inherit' });
 if (status !== 0) process.exit(status ?? 1);
 
-const page = {
+// As one CommonJS file the command starts in little over half the time. Its modules still run only when they are
+// imported. It lies one folder down, as they do, so that paths relative to `import.meta.url` hold.
+const command = join(out, 'cli/prophet.cjs');
+rmSync(dirname(command), { recursive: true });
+await build({
+  absWorkingDir: root,
+  entryPoints: ['src/cli/main.ts'],
+  outfile: command,
+  bundle: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'cjs',
+  minifyWhitespace: true,
+  minifySyntax: true,
+  sourcemap: true,
+  sourcesContent: false,
+  define: { 'import.meta.url': 'moduleUrl' },
+  banner: { js: "'use strict';const moduleUrl=require('node:url').pathToFileURL(__filename).href;" },
+});
+chmodSync(command, 0o755);
+
+await build({
+  absWorkingDir: root,
   entryPoints: ['src/page/main.ts', 'src/page/style.css', 'src/page/index.html'],
+  outdir: join(out, 'page'),
+  bundle: true,
+  format: 'esm',
   loader: { '.html': 'copy' },
-};
-await build({ ...page, absWorkingDir: root, bundle: true, format: 'esm', outdir: join(out, 'page') });
-chmodSync(join(out, 'cli/main.js'), 0o755);
+});

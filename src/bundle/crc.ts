@@ -4,8 +4,8 @@ import { createRequire } from 'node:module';
 export type CrcType = 0 | 1 | 2;
 export const CRC_32C = 2;
 
-/** Below this length, a call into native code costs more than it saves. */
-const NATIVE_FROM_BYTES = 160;
+/** Below this length, a call into native code saves too little. A node that holds no bundle never loads it. */
+const NATIVE_FROM_BYTES = 400;
 
 /** Undefined on a processor for which the package has no binary, such as ARMv6. */
 function loadNative(): ((bytes: Uint8Array, previous: number) => number) | undefined {
@@ -24,14 +24,17 @@ function tableFor(polynomial: number): Int32Array {
   });
 }
 
-const nativeCrc32c = loadNative();
+let native: { crc32c: ReturnType<typeof loadNative> } | undefined;
 const X25_TABLE = tableFor(0x8408);
 const CASTAGNOLI_TABLE = tableFor(0x82f63b78);
 
 /** The CRC of `bytes`, carrying on from the CRC of what came before them. */
 export function crcOf(type: CrcType, bytes: Uint8Array, previous = 0): number {
   if (type === 0) return previous;
-  if (type === CRC_32C && bytes.length >= NATIVE_FROM_BYTES && nativeCrc32c) return nativeCrc32c(bytes, previous);
+  if (type === CRC_32C && bytes.length >= NATIVE_FROM_BYTES) {
+    native ??= { crc32c: loadNative() };
+    if (native.crc32c) return native.crc32c(bytes, previous);
+  }
   const table = type === CRC_32C ? CASTAGNOLI_TABLE : X25_TABLE;
   const ones = type === CRC_32C ? -1 : 0xffff;
   let crc = previous ^ ones;

@@ -1,4 +1,5 @@
-import { Encoder } from 'cbor-x';
+// This build of cbor-x loads no native code, which costs more to load than it saves on our short strings.
+import { Encoder } from 'cbor-x/index-no-eval';
 import { CRC_32C, crcOf } from '../bundle/crc.js';
 
 const CRC_BYTES = 4;

@@ -59,7 +59,7 @@ test('a second process is kept out, also after a second attempt within the first
 });
 
 test('prophet decode shows a bundle as JSON or as text, and names what is wrong with a bad one', () => {
-  const cli = [join(process.env.TEST_DIST, 'cli/main.js'), 'decode'];
+  const cli = [join(process.env.TEST_DIST, 'cli/prophet.cjs'), 'decode'];
   const file = join(tempDir(), 'bundle');
   const bytes = encodeBundle(sampleBundle(samplePayload(200_000), { creationTime: 1000, sequence: 2 }));
   writeFileSync(file, bytes);

@@ -7,7 +7,7 @@ import { tempDir } from '../support/files.js';
 
 function inNewFolder() {
   const cwd = tempDir();
-  const main = join(process.env.TEST_DIST, 'cli/main.js');
+  const main = join(process.env.TEST_DIST, 'cli/prophet.cjs');
   return { cwd, zone: (...args) => spawnSync(process.execPath, [main, 'zone', ...args], { cwd, encoding: 'utf8' }) };
 }
 

@@ -8,7 +8,7 @@ import { eventually } from '../../src/contracts/case.js';
 import { Client } from '../../src/control/client.js';
 import type { Namespace } from './netns.js';
 
-export const CLI = resolve(process.env.TEST_DIST ?? 'dist', 'cli/main.js');
+export const CLI = resolve(process.env.TEST_DIST ?? 'dist', 'cli/prophet.cjs');
 /** On loopback and free ports, with discovery off. */
 export const LOCAL = '--listen 127.0.0.1 --discovery none --port 0 --tcpcl-port 0 --quiccl-port 0'.split(' ');
 
