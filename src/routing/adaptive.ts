@@ -31,7 +31,8 @@ export const adaptive: Strategy = {
     const spread = spreadOf(candidate.copies, candidate.hops);
     const worthIt = 1 + spread < allowance(candidate);
     if (worthIt && candidate.peer > candidate.own) return HIGHER;
-    if (spread < 1) return FIRST_COPY;
+    // Neighbours also decline for want of room, which must not strand the only copy at its source.
+    if (spread < 1 || candidate.hops + candidate.forwards === 0) return FIRST_COPY;
     if (worthIt) return FEW_COPIES;
     return candidate.peer > candidate.own ? ENOUGH_COPIES : NOT_HIGHER;
   },

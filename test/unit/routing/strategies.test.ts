@@ -20,7 +20,7 @@ test.each([
 
 describe('adaptive', () => {
   const { adaptive } = STRATEGIES;
-  const USUAL = { own: 0.3, peer: 0.3, ownTotal: 5, peerTotal: 5, forwards: 0, copies: 0, bestP: 0, hops: 0 };
+  const USUAL = { own: 0.3, peer: 0.3, ownTotal: 5, peerTotal: 5, forwards: 0, copies: 0, bestP: 0, hops: 1 };
   const candidate = (more) => ({ ...USUAL, size: 1000, age: 0, ...more });
   const decide = (more) => adaptive.decide(candidate(more), RFC_PARAMETERS);
   /** The number of known copies at which it stops offering. */
@@ -28,6 +28,7 @@ describe('adaptive', () => {
 
   test.each([
     [{ own: 0.99, peer: 0, peerTotal: 1000 }, true, 'head start: no other copy is known'],
+    [{ copies: 20, hops: 0 }, true, 'head start: no other copy is known'],
     [{ copies: 2 }, true, 'head start: few copies are known'],
     [{ copies: 20 }, false, 'P(peer) <= P(own), and the head start is over'],
     [{ copies: 20, peer: 0.6 }, true, 'P(peer) > P(own)'],
