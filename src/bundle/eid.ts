@@ -30,7 +30,7 @@ export function ipnNumbers(text: string): [node: bigint, service: bigint] | unde
 export function canonicalEid(text: string): Eid | undefined {
   if (text.length > MAX_EID_BYTES) return undefined;
   const dtn = DTN.exec(text);
-  if (dtn) return `dtn://${dtn[1]}${dtn[2] ?? '/'}`;
+  if (dtn) return dtn[2] || text.length < MAX_EID_BYTES ? `dtn://${dtn[1]}${dtn[2] ?? '/'}` : undefined;
   const ipn = ipnNumbers(text);
   if (ipn) return ipnEid(...ipn);
   return text === NULL_EID ? NULL_EID : undefined;

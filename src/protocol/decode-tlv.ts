@@ -15,6 +15,8 @@ import { readSdnv } from './sdnv.js';
 
 /** A node has a few convergence layers. */
 const MAX_PORTS = 16;
+/** Each may draw an answer. A whole round of the exchange has a handful. */
+const MAX_TLVS = 256;
 
 type Decoder = (data: ByteReader, flags: number) => Tlv | undefined;
 
@@ -22,8 +24,7 @@ type Decoder = (data: ByteReader, flags: number) => Tlv | undefined;
 function readEid(data: ByteReader, length = readSdnv(data)): string {
   if (length > MAX_EID_BYTES) throw new ProphetError('LIMIT', `an EID of ${length} bytes is over ${MAX_EID_BYTES}`);
   const text = data.text(length);
-  // Canonical form can add a slash, which must not take the EID over the limit at the next hop.
-  return (length < MAX_EID_BYTES && canonicalEid(text)) || text;
+  return canonicalEid(text) ?? text;
 }
 
 /** Every entry takes at least one byte, so a false count runs into the end of the data before it costs anything. */
@@ -119,7 +120,7 @@ export function decodeTlvs(bytes: Uint8Array): Tlv[] {
     if (length < 0) throw new ProphetError('MALFORMED', 'a TLV is shorter than its own header');
     const data = body.bytes(length);
     const tlv = name && DECODERS[name](new ByteReader(data, `a ${name} TLV`), flags);
-    if (tlv) tlvs.push(tlv);
+    if (tlv && tlvs.push(tlv) > MAX_TLVS) throw new ProphetError('LIMIT', `a message has over ${MAX_TLVS} TLVs`);
   }
   return tlvs;
 }

@@ -1,9 +1,14 @@
 import type { Random } from '../common/random.js';
+import { MINUTE } from '../common/units.js';
 import type { Neighbor } from '../routing/neighbor.js';
 import type { Router } from '../routing/router.js';
 import type { Dictionary } from './dictionary.js';
 import type { Tlv } from './messages.js';
 import type { ProtocolSettings, Timers } from './timers.js';
+
+/** What an entry and its answer may take, which allows for 2,400 bit/s. A peer that is gone is noticed regardless. */
+const MS_PER_ENTRY = 200;
+const LONGEST_TRANSIT = 30 * MINUTE;
 
 /** What the Initiator and the Listener of one link share. */
 export interface Exchange {
@@ -17,6 +22,8 @@ export interface Exchange {
   now: number;
   /** Set once the peer has sent our private TLV: it then sends and takes RIBs that hold only changes. */
   changesOnly: { rate: number } | undefined;
+  /** Until then, what this node has sent may still be crossing a slow link, so no answer is overdue. */
+  inTransitUntil: number;
   send(tlv: Tlv): void;
   peerWantsLengths(): boolean;
   /** Check Receiving: whether bundles from the peer are on their way. */
@@ -28,3 +35,9 @@ export type StateTable<Role, State extends string, Events> = Record<
   State,
   { [Event in keyof Events]?: (role: Role, data: Events[Event]) => State }
 >;
+
+export function allowForTransit(exchange: Exchange, tlv: Tlv): void {
+  const { now, inTransitUntil } = exchange;
+  const entries = 'ids' in tlv ? tlv.ids.length : 'entries' in tlv ? tlv.entries.length : 0;
+  exchange.inTransitUntil = Math.min(Math.max(inTransitUntil, now) + entries * MS_PER_ENTRY, now + LONGEST_TRANSIT);
+}

@@ -55,6 +55,8 @@ export class Hello {
   state: HelloState = 'SYNSENT';
   /** The peer verifier. */
   peerInstance = 0;
+  /** As the peer gave it, which may be an endpoint of its node. */
+  peerEid = '';
   peer: NodeId | undefined;
   /** The L flag of the peer's latest SYN or SYNACK. */
   peerWantsLengths = false;
@@ -116,7 +118,8 @@ export class Hello {
 
   private updatePeerVerifier(tlv: HelloTlv, sender: number): void {
     if (sender === 0) throw new ProphetError('MALFORMED', 'the sender instance is 0');
-    if (tlv.eid !== '' || sender !== this.peerInstance) this.peer = nodeIdOf(tlv.eid);
+    if (tlv.eid !== '' || sender !== this.peerInstance) this.peerEid = tlv.eid;
+    this.peer = nodeIdOf(this.peerEid);
     if (!this.peer)
       throw new ProphetError('MALFORMED', `the Hello names "${tlv.eid.slice(0, 80)}", which is no node id`);
     this.peerInstance = sender;

@@ -169,7 +169,8 @@ export class Initiator {
 
   /** TCP loses nothing, so nothing is sent again. A peer that is busy sending bundles answers after them. */
   countTimeout(): this {
-    if (!this.checkReceiving() && ++this.timeouts === MAX_TIMEOUTS) {
+    const excused = this.checkReceiving() || this.exchange.now < this.exchange.inTransitUntil;
+    if (!excused && ++this.timeouts === MAX_TIMEOUTS) {
       throw new ProphetError('TIMEOUT', 'the peer did not answer our RIB');
     }
     return this.restartTI();

@@ -6,7 +6,7 @@ import { MINUTE } from '../common/units.js';
 import type { Neighbor } from '../routing/neighbor.js';
 import type { Router } from '../routing/router.js';
 import { Dictionary, type DictionaryBudget, DictionaryError } from './dictionary.js';
-import type { Exchange } from './exchange.js';
+import { allowForTransit, type Exchange } from './exchange.js';
 import { Hello } from './hello.js';
 import { Initiator } from './initiator.js';
 import { Listener } from './listener.js';
@@ -119,6 +119,7 @@ export class Link {
     if (!this.roles) return;
     this.roles.exchange.dictionary.release();
     this.options.router.close(this.roles.exchange.neighbor);
+    this.roles = undefined;
   }
 
   pollMessages(): readonly Message[] {
@@ -180,7 +181,7 @@ export class Link {
       neighbor,
       dictionary: new Dictionary(
         router.options.nodeIds[0],
-        neighbor.nodeId,
+        this.hello.peerEid,
         this.hello.isSynNode,
         router.names,
         budget,
@@ -190,7 +191,11 @@ export class Link {
       random,
       now,
       changesOnly: undefined,
-      send: (tlv) => this.send([tlv]),
+      inTransitUntil: 0,
+      send: (tlv) => {
+        allowForTransit(exchange, tlv);
+        this.send([tlv]);
+      },
       peerWantsLengths: () => this.hello.peerWantsLengths,
       receiving,
     };

@@ -1,3 +1,4 @@
+import { MAX_EID_BYTES } from '../bundle/eid.js';
 import { ProphetError } from '../common/errors.js';
 import { SECOND } from '../common/units.js';
 import type { Name } from '../routing/names.js';
@@ -9,7 +10,7 @@ import { type BundleEntry, type BundlesTlv, P_SCALE, type RibdTlv, type RibTlv }
 import { MAX_TIMEOUTS, type TimerName } from './timers.js';
 
 /** A large store is offered in sets, so that the first bundles move before the last are listed. */
-const OFFERS_PER_SET = 2048;
+const OFFERS_PER_SET = { first: 128, growth: 4, most: 2048 };
 const ACKS_PER_SET = 4096;
 /** Each RIB costs a pass over the store. An honest peer sends one in half a minute. */
 const RIB_RATE = { burst: 30, interval: SECOND / 10 };
@@ -49,7 +50,7 @@ const CROSSED_RIB_ROWS: Rows = {
 const REQUEST_ROWS: Rows = {
   REQnotlast: (role, tlv) =>
     role.sendBundles(tlv).start('listener_info', role.state === 'OFFER' ? 'OFFER' : 'SND_BUNDLE'),
-  REQlast: (role, tlv) => role.sendBundles(tlv).answered('SND_BUNDLE'),
+  REQlast: (role, tlv) => role.sendBundles(tlv).answered(role.sending ? 'SND_BUNDLE' : 'WAIT_MORE'),
   REQempty: (role) => role.answered('WAIT_MORE'),
 };
 
@@ -68,6 +69,8 @@ const TABLE: StateTable<Listener, ListenerState, Events> = {
   SND_BUNDLE: {
     ...REQUEST_ROWS,
     ...CROSSED_RIB_ROWS,
+    // A peer that begins a new round once it has its bundles is done with the last, whether or not it has said so.
+    RIBlast: (role, tlv) => (role.recordRib(tlv).recalculate().sending ? 'SND_BUNDLE' : role.sendOffers()),
     'Timeout(info)': (role) => role.countTimeout('listener_info', 'finish its response'),
   },
   WAIT_MORE: {
@@ -76,6 +79,11 @@ const TABLE: StateTable<Listener, ListenerState, Events> = {
     'More Bundles': (role) => role.sendOffers(),
   },
 };
+
+/** A node's name can be longer than the EID that it came from, and every other peer would refuse it. */
+function tooLongToPassOn(name: string): boolean {
+  return 3 * name.length > MAX_EID_BYTES && Buffer.byteLength(name) > MAX_EID_BYTES;
+}
 
 /** The entries of a RIB, as its TLVs come in. */
 class ReceivedRib implements Rib {
@@ -93,6 +101,7 @@ export class Listener {
   private rib = new ReceivedRib();
   /** Whether a RIB is still to be answered, which takes an Offer even if it is empty. */
   private answerOwed = false;
+  private setSize = OFFERS_PER_SET.first;
   private timeouts = 0;
   /** When the allowance of RIBs will be whole again. */
   private ribsPaidAt = Number.NEGATIVE_INFINITY;
@@ -104,6 +113,10 @@ export class Listener {
 
   handle<Event extends keyof Events>(event: Event, data: Events[Event]): void {
     this.state = TABLE[this.state][event]?.(this, data) ?? this.state;
+  }
+
+  get sending(): boolean {
+    return this.exchange.neighbor.transfers.busy;
   }
 
   /** Turns what has happened in the router into events. */
@@ -124,7 +137,9 @@ export class Listener {
       throw new ProphetError('LIMIT', `a RIB has over ${MAX_RIB_ENTRIES} entries`);
     }
     for (let i = 0; i < ids.length; i++) {
-      rib.nodes.push(exchange.dictionary.nameOf(ids[i] as number).node);
+      const { node } = exchange.dictionary.nameOf(ids[i] as number);
+      if (tooLongToPassOn(node.text)) continue;
+      rib.nodes.push(node);
       rib.values.push(values[i] as number);
     }
     return this;
@@ -152,7 +167,7 @@ export class Listener {
     const { neighbor, dictionary, now, send } = this.exchange;
     const withLengths = this.exchange.peerWantsLengths();
     const entries: BundleEntry[] = neighbor.acks.take(ACKS_PER_SET, now).map((ack) => toEntry(dictionary, 'ack', ack));
-    for (const full = entries.length + OFFERS_PER_SET; entries.length < full; ) {
+    for (const full = entries.length + this.setSize; entries.length < full; ) {
       const held = neighbor.offers.next(now);
       if (!held) break;
       const length = withLengths ? held.info.payloadLength : undefined;
@@ -161,6 +176,7 @@ export class Listener {
       }
     }
     if (entries.length === 0 && !this.answerOwed) return 'WAIT_MORE';
+    if (neighbor.offers.waiting) this.setSize = Math.min(this.setSize * OFFERS_PER_SET.growth, OFFERS_PER_SET.most);
     this.answerOwed = false;
     for (const tlv of dictionary.takeUpdates(true)) send(tlv);
     sendEntries('offer', entries, send);
@@ -179,6 +195,7 @@ export class Listener {
   answered(next: ListenerState): ListenerState {
     const { neighbor, timers } = this.exchange;
     timers.cancel('listener_info');
+    this.exchange.inTransitUntil = 0;
     neighbor.transfers.answered();
     neighbor.acks.heard();
     return next;
@@ -194,7 +211,7 @@ export class Listener {
 
   /** TCP loses nothing, so nothing is sent again. A peer that is still taking bundles answers after them. */
   countTimeout(timer: TimerName, awaited: string): ListenerState {
-    const timeouts = this.exchange.neighbor.transfers.busy ? 0 : this.timeouts + 1;
+    const timeouts = this.sending || this.exchange.now < this.exchange.inTransitUntil ? 0 : this.timeouts + 1;
     if (timeouts === MAX_TIMEOUTS) throw new ProphetError('TIMEOUT', `the peer did not ${awaited}`);
     return this.start(timer, this.state, timeouts);
   }

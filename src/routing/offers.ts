@@ -67,11 +67,14 @@ export class Offers {
     this.chosen.clear();
   }
 
-  /** Whether the zone's part is done once this neighbour has a bundle for `node`, with no ACK to come from it. */
+  /**
+   * Whether the zone's part is done once this neighbour has a bundle for `node`. Never for one that speaks PRoPHET:
+   * it would hear the ACK, and drop the bundle.
+   */
   endsAt(node: NodeId): boolean {
     const { nodeId, plain } = this.neighbor;
     const { routes } = this.router;
-    return node === nodeId ? plain : routes.imported.get(routes.keyFor(node))?.via === nodeId;
+    return plain && (node === nodeId || routes.imported.get(routes.keyFor(node))?.via === nodeId);
   }
 
   /** Records the verdict, and returns the priority of a bundle that is to be offered. */

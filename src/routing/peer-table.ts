@@ -4,6 +4,9 @@ import type { Name, Names } from './names.js';
 /** A table this long, with this share of its values this close to 1, looks like a black hole (section 6.1.1.1). */
 const SUSPECT = { entries: 8, share: 0.9, value: 0.95 };
 
+/** Of a contact that is over. It has 30,000 usual names. */
+const MAX_NAME_BYTES_KEPT = 1_000_000;
+
 /** The entries of a RIB, in which a node may come more than once. Its names stay held until the contact ends. */
 export interface Rib {
   forEach(visit: (p: number, node: Name) => void): void;
@@ -79,5 +82,10 @@ export class PeerTable {
   /** The contact is over. The values can still be read, though their slots pass to other names. */
   close(): void {
     this.closed = true;
+    let bytes = 0;
+    this.nodes = this.nodes.filter(({ text }) => {
+      bytes += text.length;
+      return bytes <= MAX_NAME_BYTES_KEPT;
+    });
   }
 }

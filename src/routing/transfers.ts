@@ -31,6 +31,8 @@ export type TransferOutcome = Extract<Outcome, 'sent' | 'peer-has-it' | 'cut' | 
 interface Progress {
   /** Pieces requested and not yet finished. */
   outstanding: number;
+  /** The payload bytes in the pieces that were not requested. */
+  untaken: number;
   outcome: TransferOutcome | undefined;
 }
 
@@ -92,6 +94,7 @@ export class Transfers {
     const progress = this.begin(held);
     if (progress.outstanding > MAX_PIECES) return;
     progress.outstanding++;
+    progress.untaken -= range?.length ?? held.info.payloadLength;
     this.keys.add(key);
     (held.bulky ? this.bulky : this.queue).push({ held, range, key });
     this.neighbor.decisions.advance(held, 'requested');
@@ -147,7 +150,7 @@ export class Transfers {
   private begin(held: HeldBundle): Progress {
     let progress = this.open.get(held);
     if (!progress) {
-      progress = { outstanding: 0, outcome: undefined };
+      progress = { outstanding: 0, untaken: held.info.payloadLength, outcome: undefined };
       this.open.set(held, progress);
       held.pending++;
     }
@@ -162,8 +165,10 @@ export class Transfers {
     const replaces = previous === 'peer-has-it' || (previous === 'sent' && outcome !== 'peer-has-it');
     progress.outcome = replaces ? outcome : previous;
     if (--progress.outstanding > 0) return undefined;
-    this.end(held, progress.outcome);
-    return progress.outcome;
+    // The neighbour may have the other pieces, or may have put them off. Only this copy is sure to be whole.
+    const partly = progress.untaken > 0 && HAS_HAD_IT.has(progress.outcome);
+    this.end(held, partly ? 'declined' : progress.outcome);
+    return partly ? undefined : progress.outcome;
   }
 
   private end(held: HeldBundle, outcome: Outcome): void {

@@ -23,6 +23,11 @@ test('garbage, truncated and oversized input ends that connection with a logged 
     [prophet, hex('00 10 01 00'), /version 1, which is declined/],
     [prophet, hex('00 20 01 00 0000 0001 00000001 0000 a080808000'), /is over 1048576/],
     [prophet, hex('00 20 01 00 0000 0001 00000001 0000 20 01'), /in the middle of a message/, { end: true }],
+    [
+      prophet,
+      hex('00 20 01 00 0000 0001 00000001 0000 1c 01 81 0d 14 08 64746e3a2f2f782f'.repeat(1000)),
+      /without finishing the Hello/,
+    ],
     [tcpcl, Buffer.from('GET / HTTP/1.1\r\n\r\n'), /does not speak TCPCL/],
     [tcpcl, hex('64746e21 04 00  07 0000 0000000000010000 0000000000010000 0000 ffffffff'), /tcpcl.*extension/i],
   ];

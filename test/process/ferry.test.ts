@@ -155,6 +155,9 @@ test('twice the quota is offered: a relay evicts, a destination refuses, and bot
   expect((await relay.status()).bundles).toMatchObject({ count: 9 });
   await a.restart(...z.peer);
   await z.holds(9);
+  expect((await z.status()).warnings).toContainEqual(
+    expect.stringMatching(/nearly full.*application at dtn:\/\/z\/inbox/),
+  );
   const texts = [];
   while (texts.length < 20) texts.push(String(await z.receive()).trim());
   expect(new Set(texts).size).toBe(20);

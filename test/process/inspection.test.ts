@@ -55,6 +55,17 @@ describe('why', () => {
     );
   });
 
+  test('a bundle that is held as fragments, and a configured peer that cannot be reached', async () => {
+    const port = await freePort();
+    const relay = await startNode('relay', '--transfer-mru', '50kB', '--peer', `127.0.0.1:${port}`);
+    const a = await startNode('a', ...relay.peer);
+    const id = await a.send('dtn://z/x', Buffer.alloc(120_000));
+    await relay.holds(3);
+    expect((await relay.cli(['why', id])).stdout).toMatch(
+      new RegExp(`^Held in part, as 3 fragments.*${port} cannot be reached: .*ECONNREFUSED`, 's'),
+    );
+  });
+
   test('a bundle that was delivered, one that was dropped, and one that is unknown', async () => {
     const b = await startNode('b');
     const a = await startNode('a', '--strategy', 'grtr', ...b.peer);

@@ -4,7 +4,7 @@ import type { Address } from '../../common/address.js';
 import { Alarm } from '../../common/alarm.js';
 import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
 import { endSocket } from '../../common/tcp.js';
-import { MIB } from '../../common/units.js';
+import { KIB, MIB } from '../../common/units.js';
 import { MessageDecoder } from '../../protocol/decode.js';
 import { encodeMessage } from '../../protocol/encode.js';
 import { Link } from '../../protocol/link.js';
@@ -14,6 +14,8 @@ import type { NodeContext } from './context.js';
 
 /** More than a whole dictionary and table. A peer that lets this much pile up is not reading. */
 const MAX_UNSENT = 24 * MIB;
+/** A Hello is at most a kilobyte, and a handshake has three. */
+const MAX_HELLO_BYTES = 16 * KIB;
 
 export interface ConnectionEnds {
   socket: Socket;
@@ -100,6 +102,12 @@ export class Connection {
     this.decoder.push(chunk);
     for (let message = this.decoder.next(); message && !this.link.failure; message = this.decoder.next()) {
       this.link.handleMessage(message, now);
+    }
+    if (!this.owner && !this.link.failure && this.bytesReceived > MAX_HELLO_BYTES) {
+      throw new ProphetError(
+        'LIMIT',
+        `the peer sent over ${MAX_HELLO_BYTES} bytes without finishing the Hello procedure`,
+      );
     }
   }
 

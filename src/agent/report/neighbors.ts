@@ -1,5 +1,6 @@
 import type { NodeId } from '../../bundle/eid.js';
 import { formatAddress } from '../../common/address.js';
+import type { Link } from '../../protocol/link.js';
 import type { Assembly } from '../assemble.js';
 import type { Contact } from '../contact/contact.js';
 import type { Traffic } from '../contact/context.js';
@@ -20,14 +21,23 @@ export interface NeighborRow extends NeighborSummary {
   /** The discovery sources that see it. `inbound` if there are none, and it dialled. */
   foundBy: string[];
   address: string | null;
-  /** The states of RFC 6693 section 5. Null for a node that does not speak PRoPHET. */
-  state: { link: string; hello: string; initiator: string; listener: string } | null;
+  /** The states of RFC 6693 section 5. Null for a node that does not speak PRoPHET; the roles end with the link. */
+  state: { link: string; hello: string; initiator: string | null; listener: string | null } | null;
   sinceSecondsAgo: number;
   ended: { secondsAgo: number; reason: string } | null;
   suspicious: boolean;
   traffic: Traffic;
   /** What it last advertised, highest first. */
   table: { destination: string; p: number }[];
+}
+
+function statesOf({ state, hello, roles }: Link): NeighborRow['state'] {
+  return {
+    link: state,
+    hello: hello.state,
+    initiator: roles?.initiator.state ?? null,
+    listener: roles?.listener.state ?? null,
+  };
 }
 
 export function summaryOf(contact: Contact): NeighborSummary {
@@ -60,14 +70,7 @@ export function neighborRows(parts: Assembly, tableLimit = Number.POSITIVE_INFIN
       connected: !endedBy,
       foundBy: foundBy.length > 0 || connection?.ends.client ? foundBy : ['inbound'],
       address: remote ? formatAddress(remote) : null,
-      state: link?.roles
-        ? {
-            link: link.state,
-            hello: link.hello.state,
-            initiator: link.roles.initiator.state,
-            listener: link.roles.listener.state,
-          }
-        : null,
+      state: link ? statesOf(link) : null,
       sinceSecondsAgo: seconds(now - encounter.start),
       ended: endedBy ? { secondsAgo: seconds(now - encounter.end), reason: endedBy.message } : null,
       suspicious: neighbor.suspicious,

@@ -1,7 +1,10 @@
 import type { NodeId } from '../../bundle/eid.js';
+import type { Router } from '../../routing/router.js';
 import type { Assembly } from '../assemble.js';
 import { type NeighborSummary, summaryOf } from './neighbors.js';
 import { seconds } from './seconds.js';
+
+const CROWDED = 0.9;
 
 export const OPEN_ZONE = 'the zone is open: peers are not authenticated';
 
@@ -27,12 +30,25 @@ export interface Status {
   warnings: string[];
 }
 
+/** Bundles that are never evicted can take up the store, as when nothing reads the endpoint that they are for. */
+function crowding({ bundles, options }: Router): string[] {
+  if (bundles.custodyBytes < CROWDED * options.quota.bytes && bundles.custodyCount < CROWDED * options.quota.count)
+    return [];
+  for (const { custody, local, info } of bundles.all()) {
+    if (!custody) continue;
+    const kind = local ? 'wait for an application at' : 'have not yet been forwarded towards';
+    return [`the store is nearly full of bundles that cannot be evicted; the oldest ${kind} ${info.destination}`];
+  }
+  return [];
+}
+
 function warningsOf({ context, network, store }: Assembly): string[] {
   return [
     ...(context.trust.closed ? [] : [OPEN_ZONE]),
     ...[...network.unavailable].map(([cla, reason]) => `${cla} is not available: ${reason}`),
     ...(context.clock.wall() === undefined ? ['the clock is not set: bundles go by their age'] : []),
     ...(store.fault ? [`new bundles are refused: ${store.fault}`] : []),
+    ...crowding(context.state.router),
     ...store.damage.map((note) => `damage: ${note}`),
     ...[...network.contacts.current.values()]
       .filter(({ neighbor }) => neighbor.suspicious)

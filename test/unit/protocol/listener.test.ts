@@ -169,3 +169,42 @@ describe('Listener state tables (5.3.4.3)', () => {
     expect(peer.link.failure.message).toMatch(/dictionary is full/);
   });
 });
+
+describe('peers that are literal, slow or odd', () => {
+  test('OFFER: a Response that accepts nothing leads to WAIT_MORE', () => {
+    const peer = inState('OFFER');
+    peer.send({ type: 'response', more: false, entries: peer.entries });
+    expect([stateOf(peer), queued(peer)]).toEqual(['WAIT_MORE', []]);
+  });
+
+  test('SND_BUNDLE: once the bundles are sent, a RIB is answered without an empty Response before it', () => {
+    const peer = inState('SND_BUNDLE');
+    peer.neighbor.transfers.finish(peer.neighbor.transfers.next(), 'sent', 0);
+    expect(peer.send([tlv.ribd(), tlv.rib()])).toEqual(['offer']);
+  });
+
+  test('offer sets start small and grow, and a large one is given time to cross a slow link', () => {
+    const peer = inState('WAIT_MORE');
+    peer.neighbor.transfers.finish(peer.neighbor.transfers.next(), 'sent', 0);
+    for (let i = 0; i < 3000; i++) peer.store(bundle('b'));
+    peer.output();
+    const sizes = [peer.last('offer').entries.length];
+    for (let i = 0; i < 2; i++) sizes.push(peer.send(tlv.response()) && peer.last('offer').entries.length);
+    peer.wait(300_000);
+    expect([sizes, peer.link.failure]).toEqual([[128, 512, 2048], undefined]);
+    peer.wait(300_000);
+    expect(peer.link.failure.message).toMatch(/answer our offer/);
+  });
+
+  test('a name that other peers would refuse as too long does not enter the table', () => {
+    const peer = inState('WAIT_RIB');
+    peer.send([tlv.ribd({ 5: 'dtn://'.padEnd(1024, 'x') }), tlv.rib({ 3: 0.9, 5: 0.9 })]);
+    expect([...peer.router.table.all()].map(({ destination }) => destination)).toEqual([eid('b'), eid('c')]);
+  });
+
+  test("the peer's String ID stands for the EID of its Hello, which may be an endpoint", () => {
+    const peer = inState('WAIT_DICT', { eid: 'dtn://b/prophet' });
+    peer.send(tlv.ribd({ 1: 'dtn://b/prophet' }));
+    expect([peer.link.failure, peer.neighbor.nodeId]).toEqual([undefined, eid('b')]);
+  });
+});

@@ -150,6 +150,17 @@ describe('cut transfers', () => {
     expect(serve(a.meet('c'))).toMatchObject([{ range: undefined }]);
   });
 
+  test('a neighbour that takes one piece has not taken the bundle, and can ask for the rest later', () => {
+    const a = holder('epidemic', { bundle: { ...large, from: undefined } });
+    serve(a.meet('b'), 'cut', 300_000);
+    const neighbor = a.meet('c');
+    for (const { range } of offers(neighbor)) {
+      neighbor.transfers.request({ ...a.held.info, fragment: range });
+      neighbor.transfers.finish(neighbor.transfers.next(), 'sent', 0);
+      expect([a.held.forwards, a.held.custody]).toEqual([0, true]);
+    }
+  });
+
   test('a receiver asks only for the pieces that it lacks', () => {
     const b = testRouter('b');
     const whole = bundle('d', large);
@@ -192,6 +203,13 @@ describe('gateways and plain neighbours (2.3)', () => {
     a.store(outside);
     serve(a.meet('hop', {}, 0, { plain: true }));
     expect(a.dropped).toEqual([[outside.key, 'acknowledged']]);
+  });
+
+  test('a next hop that speaks PRoPHET takes the bundle, and is sent no ACK that would make it drop it', () => {
+    const a = testRouter('a');
+    a.router.routes.imported.set(eid('*'), { pattern: eid('*'), via: eid('hop'), p: 1 });
+    a.store(bundle('earth'));
+    expect([serve(a.meet('hop')).length, a.router.acks.size, a.dropped]).toEqual([1, 0, []]);
   });
 
   test('imported routes and the alias are advertised, and do not age', () => {
