@@ -87,7 +87,14 @@ export class BundleStore {
       else continue;
       found.delete(serial);
     }
-    if (this.count !== (expected ?? 0)) database.put(COUNT, this.count);
+    // The count goes to disk in the same group as each change to it.
+    let recorded = expected ?? 0;
+    const recordCount = (): void => {
+      if (this.count !== recorded) database.put(COUNT, this.count);
+      recorded = this.count;
+    };
+    recordCount();
+    database.stamps.push(recordCount);
     return [...found.values()].sort((a, b) => a.info.receivedAt - b.info.receivedAt);
   }
 
@@ -110,7 +117,7 @@ export class BundleStore {
       database.put(BODIES + serialName(bundle.serial), [record, encodeHead(head), content] satisfies BodyRecord);
       database.put(INDEX + serialName(bundle.serial), record);
       if (bundle.delivered) delivered.add(info);
-      database.put(COUNT, ++this.count);
+      this.count++;
       this.compactor.added(bytesInDatabase(bundle));
       queued = true;
       await database.flush();
@@ -193,7 +200,7 @@ export class BundleStore {
     const { database } = this.parts;
     database.delete(BODIES + serialName(bundle.serial));
     database.delete(INDEX + serialName(bundle.serial));
-    database.put(COUNT, --this.count);
+    this.count--;
     this.compactor.deleted(bytesInDatabase(bundle));
   }
 }

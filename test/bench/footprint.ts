@@ -6,12 +6,12 @@ import { CLI, usageOf } from '../support/node.js';
 import { alternate, child, destinationOf, folder, HERE, loaded, node, row, teach, when } from './rig.js';
 
 /** Until the first line on standard error, which a node writes once it listens, discovers and answers its API. */
-async function launch(...args) {
+async function launch(rest, ...args) {
   const start = performance.now();
   const running = child(process.execPath, args, { stdio: ['ignore', 'ignore', 'pipe'] });
   await once(running.stderr, 'data');
   const ms = performance.now() - start;
-  await sleep(3000);
+  await sleep(rest);
   const { rss } = usageOf(running.pid);
   await Promise.all([once(running, 'exit'), running.kill()]);
   return { ms, megabytes: rss / 1e6 };
@@ -20,12 +20,27 @@ async function launch(...args) {
 export async function footprint() {
   const dir = folder();
   writeFileSync(join(dir, 'bare.js'), "console.error('started'); setInterval(() => {}, 1000);");
-  const { ours, bare } = await alternate(9, {
-    ours: () => launch(CLI, 'run', '--data-dir', join(dir, 'data')),
-    bare: () => launch(join(dir, 'bare.js')),
+  const run = [CLI, 'run', '--data-dir', join(dir, 'data')];
+  const contenders = (rest) => ({ ours: () => launch(rest, ...run), bare: () => launch(rest, join(dir, 'bare.js')) });
+  const start = await alternate(15, {
+    ...contenders(200),
+    least: () => launch(200, ...run, '--discovery', 'none', '--cla', 'tcpcl'),
   });
-  row('Idle RSS, default settings, MB', ours.megabytes, { reference: 'bare Node', value: bare.megabytes, atMost: 1.6 });
-  row('Time to start, ms', ours.ms, { reference: 'bare Node', value: bare.ms, atMost: 3 });
+  const idling = await alternate(3, contenders(20_000));
+  row('RSS after 20 s idle, default settings, MB', idling.ours.megabytes, {
+    reference: 'bare Node',
+    value: idling.bare.megabytes,
+    atMost: 1.6,
+  });
+  row('Time to start, default settings, ms', start.ours.ms, {
+    reference: 'bare Node',
+    value: start.bare.ms,
+    atMost: 3,
+  });
+  row('Time to start with TCPCL alone and no discovery, ms', start.least.ms, {
+    reference: 'bare Node',
+    value: start.bare.ms,
+  });
 }
 
 /** Resolves once a node has moved no bundle for a while. */

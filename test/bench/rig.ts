@@ -76,12 +76,12 @@ export async function when(check, period = 5) {
 export const whenHolds = (holder, count, period = 5) =>
   holder.withClient((client) => when(async () => (await client.json('GET /v1/status')).bundles.count >= count, period));
 
-/** Starts `visitor` against a host that is frozen, and thaws the host. The contact begins at the time returned. */
-export async function beginContact(host, visitor, peer = host.peer) {
+/** Freezes a host while a visitor dials it, and then thaws it. The contact begins at the time returned. */
+export async function beginContact(host, dial) {
   host.child.kill('SIGSTOP');
-  await visitor.start(...peer);
   execFileSync('sync');
-  await sleep(200);
+  await dial();
+  await sleep(400);
   host.child.kill('SIGCONT');
   return performance.now();
 }

@@ -29,7 +29,7 @@ async function measure(scale) {
   const { rss } = hub.usage();
 
   const { cpu } = hub.usage();
-  const start = await beginContact(hub, ferry);
+  const start = await beginContact(hub, () => ferry.start(...hub.peer));
   const firstMs = (await whenHolds(ferry, 1, 2)) - start;
   const asked = performance.now();
   await hub.json('table');

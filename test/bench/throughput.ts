@@ -9,6 +9,8 @@ import { dtnd } from './dtnd.js';
 import { alternate, beginContact, child, folder, HERE, loaded, node, row, space, when, whenHolds } from './rig.js';
 
 const ROUNDS = 5;
+/** Asking more often would take CPU from what is measured. */
+const POLL = 20;
 const LOOPBACK = { far: HERE, host: '127.0.0.1' };
 
 const perSecond = (count, ms) => ({ rate: (1000 * count) / ms });
@@ -18,8 +20,8 @@ async function ours(full, count, cla, { far, host } = LOOPBACK) {
   const args = ['--discovery', 'none', '--cla', cla, '--port', '0', '--tcpcl-port', '0', '--quiccl-port', '0'];
   const sender = await node('a', { like: full, args, space: far }).start();
   const receiver = node('b', { args, space: HERE });
-  const start = await beginContact(sender, receiver, ['--peer', `${host}:${sender.ports.prophet}`]);
-  return perSecond(count, (await whenHolds(receiver, count)) - start);
+  const start = await beginContact(sender, () => receiver.start('--peer', `${host}:${sender.ports.prophet}`));
+  return perSecond(count, (await whenHolds(receiver, count, POLL)) - start);
 }
 
 /** The clock starts at dtnd's first delivery, so its wait for the janitor and its handshake are not held against it. */
@@ -32,7 +34,7 @@ async function theirs(store, count, size) {
   execFileSync('sync');
   await sender.call(`/peers/add?p=${encodeURIComponent('tcp://127.0.0.1:4602/b')}&p_t=STATIC`);
   const first = await when(receiver.delivered, 1);
-  return perSecond(count, (await when(async () => (await receiver.delivered()) >= count, 10)) - first);
+  return perSecond(count, (await when(async () => (await receiver.delivered()) >= count, POLL)) - first);
 }
 
 async function bare(kind, source, count, { far, host } = LOOPBACK) {
@@ -55,20 +57,36 @@ async function bare(kind, source, count, { far, host } = LOOPBACK) {
   return perSecond(count, await run(HERE, 'send', source, host, `${port}`));
 }
 
+/** The same between two processes that have met and carried as much before, so that their code is compiled. */
+async function oursAgain(full, count) {
+  const args = ['--cla', 'tcpcl', '--hello-interval', '500ms', '--hello-dead', '4'];
+  const sender = await node('a', { like: full, args }).start();
+  const receiver = await node('b', { args }).start(...sender.peer);
+  await sender.holds(0);
+  receiver.child.kill('SIGSTOP');
+  await sender.alone();
+  await sender.sendMany(receiver.inbox, count, KIB);
+  const start = await beginContact(sender, () => receiver.child.kill('SIGCONT'));
+  return perSecond(count, (await whenHolds(receiver, 2 * count, POLL)) - start);
+}
+
 export async function small() {
-  const [count, fewer] = [20_000, 2000];
+  const count = 10_000;
   const full = await loaded('a', 'dtn://b/inbox', count, KIB);
-  const few = await loaded('a', 'dtn://b/inbox', fewer, KIB);
   const result = await alternate(ROUNDS, {
-    ours: () => ours(few, fewer, 'tcpcl'),
-    disk: () => theirs('sled', fewer, KIB),
-    memory: () => theirs('mem', fewer, KIB),
-    more: () => ours(full, count, 'tcpcl'),
+    fresh: () => ours(full, count, 'tcpcl'),
+    disk: () => theirs('sled', count, KIB),
+    warm: () => oursAgain(full, count),
+    memory: () => theirs('mem', count, KIB),
   });
-  const measure = '2,000 bundles of 1 KiB over TCPCL, bundles/s';
-  row(measure, result.ours.rate, { reference: 'dtnd on disk', value: result.disk.rate, atLeast: 2 });
-  row(measure, result.ours.rate, { reference: 'dtnd in memory', value: result.memory.rate, atLeast: 1 });
-  row('20,000 of them, bundles/s', result.more.rate);
+  for (const [name, when] of [
+    ['fresh', 'just started'],
+    ['warm', 'second contact'],
+  ]) {
+    const measure = `10,000 bundles of 1 KiB over TCPCL, ${when}, bundles/s`;
+    row(measure, result[name].rate, { reference: 'dtnd on disk', value: result.disk.rate, atLeast: 2 });
+    row(measure, result[name].rate, { reference: 'dtnd in memory', value: result.memory.rate, atLeast: 1 });
+  }
 }
 
 const megabytes = ({ rate }) => (rate * MIB) / 1e6;

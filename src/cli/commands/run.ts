@@ -2,6 +2,7 @@ import { OPEN_ZONE } from '../../agent/report/status.js';
 import { createLogger } from '../../common/log.js';
 import { serveNode } from '../../control/serve.js';
 import { type Define, withExamples } from '../command.js';
+import { keepHeapHeadroom } from '../heap-policy.js';
 import { type SettingFlags, settingsOf, withSettings } from '../settings.js';
 import { aborted, stopSignal } from '../signals.js';
 
@@ -19,6 +20,7 @@ async function run(flags: SettingFlags): Promise<void> {
   const { nodeId, authenticated, bundles } = node.status();
   log.info('node started', { nodeId, ...node.ports, bundles: bundles.count, dataDir: settings.dataDir });
   if (!authenticated) log.warn(`${OPEN_ZONE}; "prophet zone --help" tells how to close it`);
+  keepHeapHeadroom();
   await aborted(signal);
   await node.stop();
   log.info('node stopped');

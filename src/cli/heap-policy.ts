@@ -1,0 +1,24 @@
+import { MIB, SECOND } from '../common/units.js';
+
+/** How much the heap may grow between two full collections. */
+const HEADROOM = 32 * MIB;
+const PERCENT = { least: 20, most: 400 };
+const REVIEW_INTERVAL = 5 * SECOND;
+
+/**
+ * V8 lets a heap grow by a factor. With the few megabytes of a node that holds little, passing payload buffers then
+ * cause a full collection every 20 MB, at a fifth of the CPU; with 100,000 bundles it leaves hundreds of megabytes of
+ * garbage. So the factor is kept at a fixed amount of memory. This is the process's affair, and not the library's.
+ */
+export function keepHeapHeadroom(): void {
+  let current = 0;
+  const review = async (): Promise<void> => {
+    const { getHeapStatistics, setFlagsFromString } = await import('node:v8');
+    const wanted = Math.round((10 * HEADROOM) / getHeapStatistics().used_heap_size) * 10;
+    const percent = Math.min(PERCENT.most, Math.max(PERCENT.least, wanted));
+    if (percent !== current) setFlagsFromString(`--heap-growing-percent=${percent}`);
+    current = percent;
+  };
+  setImmediate(review);
+  setInterval(review, REVIEW_INTERVAL).unref();
+}
