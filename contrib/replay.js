@@ -66,7 +66,14 @@ class Node {
 
   async start({ lifetime, bufferBytes }) {
     const flags = `--node-id ${this.id} --discovery beacon --lifetime ${lifetime}ms --store-limit ${bufferBytes} --log-level error`;
-    const command = [process.execPath, join(dist, 'cli/prophet.cjs'), 'run', '--data-dir', this.dir, ...flags.split(' ')];
+    const command = [
+      process.execPath,
+      join(dist, 'cli/prophet.cjs'),
+      'run',
+      '--data-dir',
+      this.dir,
+      ...flags.split(' '),
+    ];
     this.child = spawn('ip', ['netns', 'exec', this.space, ...command], { stdio: ['ignore', 'ignore', 'inherit'] });
     while (!(await this.client.json('GET /v1/status').catch(() => false))) {
       if (this.child.exitCode !== null) throw new Error(`${this.id} did not start`);

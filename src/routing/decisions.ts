@@ -48,7 +48,8 @@ export class Decisions {
   }
 
   get(held: HeldBundle): Decision {
-    const [state = 0, own = 0, peer = 0] = this.cells.subarray(held.slot * FIELDS, (held.slot + 1) * FIELDS);
+    const at = held.slot * FIELDS;
+    const [state = 0, own = 0, peer = 0] = [this.cells[at], this.cells[at + 1], this.cells[at + 2]];
     return { outcome: this.outcome(held), rule: this.rules[(state >> 8) - 1], own: own / SCALE, peer: peer / SCALE };
   }
 

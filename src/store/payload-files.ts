@@ -12,6 +12,8 @@ import { BLOCK_BYTES, Spool } from './spool.js';
 
 /** For this long after a transfer is queued, its file waits for it even if the bundle is deleted. */
 const LINGER = 10 * SECOND;
+/** Each read is a round trip to another thread, while the link waits. */
+const READ_BYTES = 4 * BLOCK_BYTES;
 
 export interface PayloadFile {
   serial: number;
@@ -24,6 +26,16 @@ export interface PayloadFile {
 /** Fixed width, so that keys and file names sort by age. */
 export function serialName(serial: number): string {
   return serial.toString(16).padStart(12, '0');
+}
+
+async function readFully(handle: FileHandle, position: number, length: number): Promise<Buffer> {
+  const bytes = Buffer.allocUnsafeSlow(length);
+  for (let done = 0; done < length; ) {
+    const { bytesRead } = await handle.read(bytes, done, length - done, position + done);
+    if (bytesRead === 0) throw new ProphetError('MALFORMED', 'its file is too short');
+    done += bytesRead;
+  }
+  return bytes;
 }
 
 /** The folder that holds one file for each large payload. */
@@ -114,24 +126,24 @@ export class PayloadFiles {
     try {
       handle = await open(this.path(file.serial), 'r').finally(() => this.opened(file.serial));
       const end = offset + length;
-      for (let start = offset - (offset % BLOCK_BYTES); start < end; start += BLOCK_BYTES) {
-        const block = Buffer.allocUnsafeSlow(Math.min(BLOCK_BYTES, file.length - start));
-        for (let done = 0; done < block.length; ) {
-          const { bytesRead } = await handle.read(block, done, block.length - done, start + done);
-          if (bytesRead === 0) throw new ProphetError('MALFORMED', 'its file is too short');
-          done += bytesRead;
+      const lastBlockEnd = Math.min(file.length, Math.ceil(end / BLOCK_BYTES) * BLOCK_BYTES);
+      for (let start = offset - (offset % BLOCK_BYTES); start < end; start += READ_BYTES) {
+        const bytes = await readFully(handle, start, Math.min(READ_BYTES, lastBlockEnd - start));
+        for (let at = 0; at < bytes.length; at += BLOCK_BYTES) {
+          const block = bytes.subarray(at, at + BLOCK_BYTES);
+          if (crcOf(CRC_32C, block) !== file.checksums[(start + at) / BLOCK_BYTES]) {
+            throw new ProphetError('MALFORMED', 'its file fails its checksum');
+          }
+          yield block.subarray(Math.max(0, offset - start - at), end - start - at);
         }
-        if (crcOf(CRC_32C, block) !== file.checksums[start / BLOCK_BYTES]) {
-          throw new ProphetError('MALFORMED', 'its file fails its checksum');
-        }
-        yield block.subarray(Math.max(0, offset - start), end - start);
       }
     } catch (error) {
       const problem = codeOf(error) === 'ENOENT' ? 'its file is missing' : messageOf(error);
       if (['MALFORMED', 'ENOENT', 'EIO'].includes(codeOf(error) ?? '')) file.damaged(problem);
       throw new ProphetError('STORE', `the stored bundle cannot be read: ${problem}`);
     } finally {
-      await handle?.close();
+      // The reader need not wait for this.
+      handle?.close().catch(() => {});
     }
   }
 }

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from '../support/netns.js';
 import { dtnd } from './dtnd.js';
-import { alternate, HERE, later, node, row, space, when, whenHolds } from './rig.js';
+import { alternate, HERE, later, node, row, space, watch, when } from './rig.js';
 
 /** dtnd's janitor runs every 10 s, so the link comes up at a random point of that period. */
 const PERIOD = 10_000;
@@ -58,7 +58,8 @@ async function ours() {
     node('b', { space: HERE }).start(),
   ]);
   await sender.send(receiver.inbox, Buffer.alloc(1024));
-  return timed(link, () => whenHolds(receiver, 1, 2));
+  const { first } = await watch(receiver);
+  return timed(link, () => first);
 }
 
 async function theirs() {

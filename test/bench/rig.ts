@@ -5,6 +5,7 @@ import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Client } from '../../src/control/client.js';
 import { MessageDecoder } from '../../src/protocol/decode.js';
 import { encodeMessage } from '../../src/protocol/encode.js';
 import { median } from '../../src/sim/metrics.js';
@@ -75,6 +76,16 @@ export async function when(check, period = 5) {
 
 export const whenHolds = (holder, count, period = 5) =>
   holder.withClient((client) => when(async () => (await client.json('GET /v1/status')).bundles.count >= count, period));
+
+/** Starts to watch a node. `first` then resolves to when it next stores a bundle. Polling would slow a cold node. */
+export async function watch(holder) {
+  const client = new Client(holder.dir);
+  const events = (await client.open('GET /v1/events')).on('error', () => {});
+  const stored = new Promise((seen) =>
+    events.on('data', (lines) => lines.includes('"stored"') && seen(performance.now())),
+  );
+  return { first: stored.finally(() => client.close()) };
+}
 
 /** Freezes a host while a visitor dials it, and then thaws it. The contact begins at the time returned. */
 export async function beginContact(host, dial) {

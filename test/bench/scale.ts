@@ -1,5 +1,5 @@
 import { cpuShare, settled } from './footprint.js';
-import { beginContact, destinationOf, loaded, node, row, scoped, teach, whenHolds } from './rig.js';
+import { beginContact, destinationOf, loaded, node, row, scoped, teach, watch, whenHolds } from './rig.js';
 
 /** With GRTR and these values nothing moves until the ferry comes, so both sizes do the same work for each bundle. */
 const P = { neighbor: 0.3, hub: 0.6, ferry: 0.9 };
@@ -29,8 +29,11 @@ async function measure(scale) {
   const { rss } = hub.usage();
 
   const { cpu } = hub.usage();
-  const start = await beginContact(hub, () => ferry.start(...hub.peer));
-  const firstMs = (await whenHolds(ferry, 1, 2)) - start;
+  let watching = { first: undefined };
+  const start = await beginContact(hub, async () => {
+    watching = await watch(await ferry.start(...hub.peer));
+  });
+  const firstMs = (await watching.first) - start;
   const asked = performance.now();
   await hub.json('table');
   const tableMs = performance.now() - asked;
