@@ -2,7 +2,9 @@ import { MIB, SECOND } from '../common/units.js';
 
 /** How much the heap may grow between two full collections. */
 const HEADROOM = 32 * MIB;
-const PERCENT = { least: 20, most: 400 };
+const PERCENT = { least: 10, most: 400 };
+/** Above this, memory matters more than the time that collections take. */
+const LARGE_HEAP = 64 * MIB;
 const REVIEW_INTERVAL = 5 * SECOND;
 
 /**
@@ -14,8 +16,8 @@ export function keepHeapHeadroom(): void {
   let current = 0;
   const review = async (): Promise<void> => {
     const { getHeapStatistics, setFlagsFromString } = await import('node:v8');
-    const wanted = Math.round((10 * HEADROOM) / getHeapStatistics().used_heap_size) * 10;
-    const percent = Math.min(PERCENT.most, Math.max(PERCENT.least, wanted));
+    const used = getHeapStatistics().used_heap_size;
+    const percent = used > LARGE_HEAP ? PERCENT.least : Math.min(PERCENT.most, Math.round((10 * HEADROOM) / used) * 10);
     if (percent !== current) setFlagsFromString(`--heap-growing-percent=${percent}`);
     current = percent;
   };
