@@ -91,6 +91,7 @@ export async function assemble(settings: Settings, parts: NodeParts, stops: (() 
   const bundles = await agent.start(
     bundleHost(state, log, expiry, ({ from, size }) => from && network.contacts.current.get(from)?.countReceived(size)),
   );
+  restore(bundles);
   // Other nodes have been told that these arrived, so they must stay collectable.
   const stranded = bundles
     .map(({ destination }) => nodeOf(destination))
@@ -103,7 +104,6 @@ export async function assemble(settings: Settings, parts: NodeParts, stops: (() 
   }
   if (kept.join() !== nodeIds.join()) await writeNodeIds(dataDir, nodeIds);
   saveSetup(store, { parameters, quota, routes: settings.route });
-  restore(bundles);
   router.handleTimeout(clock.now());
   router.holdings.enforceQuota(clock.now());
   expiry.by(router.pollTimeout());

@@ -7,7 +7,7 @@ export type Style = keyof typeof STYLES;
 export type Cell = string | number | undefined | { text: string; style: Style };
 
 /** Escapes `text`, and colours it if standard output is a terminal that wants colour. */
-export function paint(style: Style, text: string): string {
+function paint(style: Style, text: string): string {
   const colour = process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
   return colour ? `\x1b[${STYLES[style]}m${printable(text)}\x1b[0m` : printable(text);
 }

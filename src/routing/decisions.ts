@@ -2,7 +2,7 @@ import { grown } from './grown.js';
 import type { HeldBundle, HeldBundles } from './held.js';
 
 /** How far a bundle has come with one neighbour. */
-export const OUTCOMES = [
+const OUTCOMES = [
   'unconsidered',
   'not-offered',
   /** The strategy chose it, and it waits for the next offer. */

@@ -19,7 +19,7 @@ const P_ENCOUNTER_MAX = 0.25;
 const P_FIRST_THRESHOLD = 0.001;
 
 /** The time unit at which `gamma` leaves the share `left` of a value after `period`. */
-export function timeUnitFor(gamma: number, left: number, period: number): number {
+function timeUnitFor(gamma: number, left: number, period: number): number {
   return Math.max(1, Math.round((period * Math.log(gamma)) / Math.log(left)));
 }
 

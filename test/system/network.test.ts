@@ -98,6 +98,21 @@ test.each([
   expect(new Set(await b.drain()).size).toBe(200);
 });
 
+test.each(['tcpcl', 'quiccl'])('over %s at a round trip of 200 ms, many bundles are in flight at once', async (cla) => {
+  const { a, b, dial } = await impairedPair({ rtt: 200 }, '--cla', cla);
+  await (await a.start()).sendMany(b.inbox, 500, 4096);
+  await dial();
+  await b.meets(a);
+  const traffic = async (node) => (await node.api('GET /v1/neighbors'))[0]?.traffic;
+  let most = 0;
+  for (let received = 0; received < 500; await sleep(10)) {
+    // The sender is asked second, so the difference never overstates what is unacknowledged.
+    received = (await traffic(b)).bundlesReceived;
+    most = Math.max(most, received - ((await traffic(a))?.bundlesSent ?? received));
+  }
+  expect(most).toBeGreaterThan(20);
+});
+
 test.each(['from the start', 'in mid-transfer'])(
   'blocking UDP %s moves the contact to TCPCL with nothing lost',
   async (when) => {

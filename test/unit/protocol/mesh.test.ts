@@ -121,6 +121,19 @@ test('on an unchanged link each later round costs under 5% of the first', () => 
   }
 });
 
+test('10,000 bundles with no route cause no more wake-ups than one does', () => {
+  const [one, many] = [1, 10_000].map((count) => {
+    const { mesh, a } = meshOf('ab');
+    for (let i = 0; i < count; i++) a.store(own('a', `n${i % 1000}`));
+    mesh.connect('a', 'b');
+    mesh.run(600_000);
+    expect([a.router.bundles.count, mesh.transfers]).toEqual([count, 0]);
+    return { steps: mesh.steps, bytes: mesh.controlBytes };
+  });
+  expect(many.steps).toBeLessThan(1.1 * one.steps);
+  expect(many.bytes).toBeLessThan(1.1 * one.bytes);
+});
+
 test('a table sent as changes stays close to the true one', () => {
   const { mesh, a } = meshOf('abcd', { parameters: { timeUnit: 1000 } });
   const { ends } = mesh.connect('a', 'b');
