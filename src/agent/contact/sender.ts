@@ -87,6 +87,7 @@ export class Sender {
       agent.forwarded(key, peer);
     }
     state.events.emit({ type: 'transfer', bundle: transfer.key, peer, outcome: result.outcome, rule });
+    if (held.state === 'gone' && !range) state.fates.transferEnded(key, peer, result.outcome);
     this.neighbor.transfers.finish(transfer, result.outcome, clock.now(), result.arrived);
     this.finished();
   }

@@ -1,7 +1,7 @@
 import type { DropReason, RemovalReason } from '../../bpa/types.js';
 import type { Eid, NodeId } from '../../bundle/eid.js';
 import { RecentMap } from '../../common/recent.js';
-import type { Decision } from '../../routing/decisions.js';
+import type { Decision, Outcome } from '../../routing/decisions.js';
 import type { Store } from '../../store/types.js';
 import { WriteBehind } from './write-behind.js';
 
@@ -45,6 +45,16 @@ export class Fates {
   add(key: string, fate: Fate): void {
     if (!this.byKey.has(key)) this.unwritten.add(key);
     this.byKey.set(key, fate);
+    this.records.touch(key);
+  }
+
+  /** A transfer can outlast its bundle, as when the PRoPHET ACK overtakes the convergence layer's answer. */
+  transferEnded(key: string, peer: NodeId, outcome: Outcome): void {
+    const fate = this.byKey.get(key);
+    const decision = fate?.decisions.find(([nodeId]) => nodeId === peer)?.[1];
+    if (!fate || decision?.outcome !== 'sending') return;
+    decision.outcome = outcome;
+    if (outcome === 'sent') fate.forwards++;
     this.records.touch(key);
   }
 

@@ -9,7 +9,7 @@ import { parseTrace } from '../../sim/trace/parse.js';
 import { type Change, type Tuning, tune } from '../../sim/tune.js';
 import { type Define, withExamples } from '../command.js';
 import { readEncounters, traceRows } from '../encounter-log.js';
-import { span } from '../format.js';
+import { count, span } from '../format.js';
 import { type NodeFlags, report } from '../node-access.js';
 import { note, print } from '../output.js';
 import { Progress } from '../progress.js';
@@ -27,7 +27,7 @@ async function ownTrace(flags: Flags): Promise<DescribedTrace> {
   if (rows.length < 2)
     throw new ProphetError(
       'NOT_FOUND',
-      `the node has logged ${rows.length} encounters, too few to tune by: give a trace`,
+      `the node has logged ${count(rows.length, 'encounter')}, too few to tune by: give a trace`,
     );
   note(
     "One node's log shows no contacts between the others. For a truer picture, join the `encounters --csv` of several.",

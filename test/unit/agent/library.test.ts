@@ -1,6 +1,7 @@
 import { buffer } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { eventually } from '../../../src/contracts/case.js';
+import { gate } from '../../../src/contracts/cla-node.js';
 import * as contracts from '../../../src/contracts/index.js';
 import * as library from '../../../src/index.js';
 import { tempDir } from '../../support/files.js';
@@ -51,6 +52,27 @@ test('embedded nodes run on a layer, a discovery source and a strategy that the 
     neighbors: [{ cla: 'memory' }],
     discovery: { custom: 'one node' },
   });
+});
+
+test('a transfer that a PRoPHET ACK overtakes is explained as sent, once it has ended', async () => {
+  const network = new MemoryNetwork();
+  const answer = gate();
+  const slow = new MemoryLayer(network);
+  const dial = slow.dial.bind(slow);
+  slow.dial = async (...args) => {
+    const session = await dial(...args);
+    const send = session.send.bind(session);
+    session.send = (bundle) => send(bundle).finally(() => answer.opened);
+    return session;
+  };
+  const b = await start('b', {}, { layers: [new MemoryLayer(network)] });
+  const a = await start('a', { peer: `127.0.0.1:${b.ports.prophet}` }, { layers: [slow] });
+  const id = await a.send('dtn://b/inbox', Buffer.from('hello'));
+  await eventually('the ACK has come', () => !a.why(id).bundles[0].held);
+  expect(a.why(id).bundles[0].neighbors).toMatchObject([{ outcome: 'sending' }]);
+  answer.open();
+  await eventually('the transfer has ended', () => a.why(id).bundles[0].forwards === 1);
+  expect(a.why(id).bundles[0].neighbors).toMatchObject([{ outcome: 'sent' }]);
 });
 
 test('a layer that cannot run is done without, and the status says why', async () => {
