@@ -25,7 +25,7 @@ test.skipIf(!hasShared)('recorded streams decode to their listed messages, a byt
         : { type, flags, id: BigInt(transferId), length: dataLength ?? acknowledged };
     });
     expect(messages).toMatchObject(expected);
-    expect(data).toBe(Buffer.concat(bundlesOf(side)).toString('hex'));
+    expect(Object.values(data)).toEqual(bundlesOf(side).map((bundle) => bundle.toString('hex')));
   }
 });
 
