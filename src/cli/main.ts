@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { codeOf, messageOf, ProphetError } from '../common/errors.js';
+import { freeBuffersEarly } from '../common/heap-policy.js';
 import { note } from './output.js';
 import { buildProgram } from './program.js';
 
@@ -22,6 +23,7 @@ function fail(error: unknown): void {
   }
 }
 
-buildProgram(process.argv.slice(2))
+freeBuffersEarly()
+  .then(() => buildProgram(process.argv.slice(2)))
   .then((program) => program.parseAsync())
   .catch(fail);

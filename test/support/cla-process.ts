@@ -8,7 +8,9 @@ import { tempDir } from './files.js';
 export async function claProcess(cla: string, nodeId: string, options = {}, prefix: string[] = []) {
   const listen = prefix.length > 0 ? undefined : '127.0.0.1';
   const settings = JSON.stringify({ cla, nodeId, dataDir: tempDir(), options: { listen, ...options } });
-  const [command, ...args] = [...prefix, process.execPath, '--expose-gc', 'test/support/cla-peer.js', settings];
+  // Node 24 grows its young generation in steps up to 128 MB, which would pass for a leak. This is Node 20's size.
+  const flags = ['--expose-gc', '--max-semi-space-size=16'];
+  const [command, ...args] = [...prefix, process.execPath, ...flags, 'test/support/cla-peer.js', settings];
   const child = spawn(command, args, { stdio: ['pipe', 'pipe', 'inherit'] });
   const exited = once(child, 'exit');
   onTestFinished(() => void child.kill('SIGKILL'));

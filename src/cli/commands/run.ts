@@ -1,8 +1,8 @@
 import { OPEN_ZONE } from '../../agent/report/status.js';
+import { keepHeapHeadroom } from '../../common/heap-policy.js';
 import { createLogger } from '../../common/log.js';
 import { serveNode } from '../../control/serve.js';
 import { type Define, withExamples } from '../command.js';
-import { keepHeapHeadroom } from '../heap-policy.js';
 import { type SettingFlags, settingsOf, withSettings } from '../settings.js';
 import { aborted, stopSignal } from '../signals.js';
 

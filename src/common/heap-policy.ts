@@ -1,4 +1,4 @@
-import { MIB, SECOND } from '../common/units.js';
+import { MIB, SECOND } from './units.js';
 
 /** How much the heap may grow between two full collections. */
 const HEADROOM = 32 * MIB;
@@ -23,4 +23,13 @@ export function keepHeapHeadroom(): void {
   };
   setImmediate(review);
   setInterval(review, REVIEW_INTERVAL).unref();
+}
+
+/**
+ * V8 13, in Node 24, lets 128 MB of used payload buffers pile up before it frees them, where earlier versions allow
+ * 32 MB. This restores the earlier amount. Later versions lack the flag.
+ */
+export async function freeBuffersEarly(): Promise<void> {
+  if (!process.versions.v8.startsWith('13.')) return;
+  (await import('node:v8')).setFlagsFromString('--scavenger-max-new-space-capacity-mb=8');
 }
