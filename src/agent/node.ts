@@ -21,6 +21,10 @@ export interface Route {
   p: number;
 }
 
+interface ReceiveOptions {
+  expired?: boolean | undefined;
+}
+
 /** What can be read of a node whether or not it is running. */
 export interface Inspectable {
   /** Route Export: highest first, aged to `afterSeconds` from now. */
@@ -42,8 +46,11 @@ export interface ProphetNode extends Inspectable {
     payload: Uint8Array | AsyncIterable<Uint8Array>,
     options?: Partial<SendOptions>,
   ): Promise<string>;
-  /** Waits for a bundle. Resolves to undefined on abort, or when the node stops. */
-  receive(endpoint: Eid, signal?: AbortSignal): Promise<Delivery | undefined>;
+  /**
+   * Waits for a bundle. Resolves to undefined on abort, or when the node stops. With `expired`, it also takes a bundle
+   * whose lifetime ended while it waited here.
+   */
+  receive(endpoint: Eid, signal?: AbortSignal, options?: ReceiveOptions): Promise<Delivery | undefined>;
   status(): Status;
   /** Current neighbours, then recent ones. */
   neighbors(): NeighborRow[];
@@ -108,7 +115,9 @@ export class RunningNode implements ProphetNode {
     return (await this.applications().send(to, payload, { ...options, lifetime })).key;
   }
 
-  async receive(endpoint: Eid, signal?: AbortSignal): Promise<Delivery | undefined> {
+  async receive(endpoint: Eid, signal?: AbortSignal, { expired }: ReceiveOptions = {}): Promise<Delivery | undefined> {
+    const { agent } = this.parts.context;
+    if (expired && agent.receiveExpired) return agent.receiveExpired(endpoint, signal);
     return this.applications().receive(endpoint, signal);
   }
 

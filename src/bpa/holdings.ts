@@ -1,4 +1,5 @@
 import type { BundleHead } from '../bundle/blocks.js';
+import { mayTravel } from '../bundle/eid.js';
 import { headLength } from '../bundle/encode.js';
 import { type BundleId, type BundleInfo, bundleKey, wholeKey } from '../bundle/info.js';
 import type { Refusal } from '../cla/types.js';
@@ -16,6 +17,8 @@ export interface Shelf {
   refuse(bytes: number): string | undefined;
   put(summary: Summary, head: BundleHead, payload: Uint8Array | Spool): Promise<Summary>;
   read(bundle: Summary, damaged: (problem: string) => void): Promise<Content | undefined>;
+  /** Makes a bundle that was taken for another node one that is delivered here, with its mark. It replaces `bundle`. */
+  deliver(bundle: Summary): Promise<Summary>;
   remove(bundle: Summary): void;
   lose(bundle: Summary, problem: string): void;
 }
@@ -56,9 +59,15 @@ export class Holdings {
   }
 
   /** Takes in what an earlier run left, and returns it for the host. */
-  restore(bundles: readonly Summary[]): BundleInfo[] {
-    const restored: BundleInfo[] = [];
+  async restore(bundles: readonly Summary[]): Promise<BundleInfo[]> {
+    const kept: Summary[] = [];
     for (const bundle of bundles) {
+      if (!this.hasBecomeOurs(bundle)) kept.push(bundle);
+      else if (this.hasDelivered(bundle.info)) this.shelf.remove(bundle);
+      else kept.push(await this.shelf.deliver(bundle));
+    }
+    const restored: BundleInfo[] = [];
+    for (const bundle of kept) {
       // Only a repair can leave two copies, by bringing back one that was deleted.
       if (this.held.has(bundle.info.key)) {
         this.shelf.remove(bundle);
@@ -81,9 +90,9 @@ export class Holdings {
   }
 
   /** Why `size` more bytes cannot be taken in. */
-  refuseSize(size: number): Refusal | undefined {
+  refuseSize(size: number, bundle?: BundleInfo): Refusal | undefined {
     if (this.stopped) return STOPPING;
-    if (!this.host.hasRoom(size)) return noResources(`${size} bytes do not fit within the store's limit`);
+    if (!this.host.hasRoom(size, bundle)) return noResources(`${size} bytes do not fit within the store's limit`);
     const fault = this.shelf.refuse(size);
     return fault === undefined ? undefined : noResources(fault);
   }
@@ -153,6 +162,12 @@ export class Holdings {
   async stop(): Promise<void> {
     this.stopped = true;
     await Promise.allSettled([...this.writes.values()].map((write) => write.done));
+  }
+
+  /** Whether a whole bundle was taken as a relay's, under ids that did not yet include its destination. */
+  private hasBecomeOurs({ info, delivered }: Summary): boolean {
+    if (delivered || info.fragment || !isLocal(this.host, info.destination)) return false;
+    return info.from === undefined || mayTravel(info);
   }
 
   private rival(info: BundleInfo): Write | undefined {

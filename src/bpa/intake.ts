@@ -1,7 +1,6 @@
 import type { BundleHead } from '../bundle/blocks.js';
 import type { NodeId } from '../bundle/eid.js';
-import { bundleLength } from '../bundle/encode.js';
-import { fragmentHead, idOf, mayFragment } from '../bundle/fragment.js';
+import { fragmentHead, mayFragment } from '../bundle/fragment.js';
 import { REPORT_REASONS } from '../bundle/status-report.js';
 import { StreamDecoder } from '../bundle/stream-decoder.js';
 import type { BundleSink, Refusal } from '../cla/types.js';
@@ -100,10 +99,10 @@ export class Intake implements BundleSink {
   /** Decides on a large bundle from its head, before its payload has crossed the link. */
   private begin(head: BundleHead): Refusal | undefined {
     const { holdings, unfinished } = this.context;
-    const { deletion } = this.judge(head);
+    const { deletion, arrival } = this.judge(head);
     if (deletion) return { reason: 'not-acceptable', detail: deletion.detail };
-    const refusal =
-      holdings.refuseCopy(idOf(head), head.primary.destination) ?? holdings.refuseSize(bundleLength(head));
+    const { info } = summarize(arrival, holdings.host);
+    const refusal = holdings.refuseCopy(info, info.destination, info.key) ?? holdings.refuseSize(info.size, info);
     if (refusal) return refusal;
     if (!unfinished.grow(this)) return noResources('too many large bundles are already arriving');
     this.spool = holdings.store.bundles.spool();

@@ -1,15 +1,15 @@
-import { randomInt } from 'node:crypto';
 import { BLOCK_FLAGS, type BundleHead, type Primary } from '../bundle/blocks.js';
 import { CRC_32C } from '../bundle/crc.js';
 import type { Eid } from '../bundle/eid.js';
 import { encodePayloadHeader, encodePrimary } from '../bundle/encode.js';
 import type { BundleInfo } from '../bundle/info.js';
 import { ProphetError } from '../common/errors.js';
+import type { Random } from '../common/random.js';
 import type { Spool } from '../store/spool.js';
-import type { Records } from '../store/types.js';
 import { addExtension } from './forwarding.js';
 import type { Holdings } from './holdings.js';
 import { dtnTime, summarize } from './reception.js';
+import { Sequence } from './sequence.js';
 
 type Fields = Pick<Primary, 'flags' | 'destination' | 'source' | 'reportTo' | 'lifetime'>;
 
@@ -18,19 +18,11 @@ export class Origin {
   private constructor(
     private readonly holdings: Holdings,
     private readonly hopLimit: number,
-    private readonly records: Records<number>,
-    private sequence: number,
+    private readonly sequence: Sequence,
   ) {}
 
-  static async load(holdings: Holdings, hopLimit: number): Promise<Origin> {
-    const { store, host } = holdings;
-    const records = store.records<number>('origin');
-    const saved = new Map(await records.load()).get('sequence');
-    // Damage may have taken the latest count, and a node with no clock may have had this id before its data was wiped.
-    const unsure = store.damage.length > 0 || (saved === undefined && dtnTime(host.clock) === 0);
-    const sequence = (saved ?? 0) + (unsure ? randomInt(2 ** 32, 2 ** 40) : 0);
-    if (unsure) records.put('sequence', sequence);
-    return new Origin(holdings, hopLimit, records, sequence);
+  static async load(holdings: Holdings, hopLimit: number, random: Random): Promise<Origin> {
+    return new Origin(holdings, hopLimit, await Sequence.load(holdings.store, random));
   }
 
   /** This node's id in the scheme of `eid`, if it has one. */
@@ -42,10 +34,9 @@ export class Origin {
   /** Resolves once the bundle is on disk. */
   async create(fields: Fields, payload: Uint8Array | Spool): Promise<BundleInfo> {
     const { host } = this.holdings;
-    // The count is never reset, and is queued ahead of the bundle, so no id is used twice whatever the clock does.
-    this.records.put('sequence', ++this.sequence);
     const { flags, destination, source, reportTo, lifetime } = fields;
-    const [creationTime, sequence] = [dtnTime(host.clock), this.sequence];
+    const creationTime = dtnTime(host.clock);
+    const sequence = this.sequence.next(creationTime);
     const head: BundleHead = {
       primary: encodePrimary({
         flags,

@@ -82,6 +82,7 @@ export function summarize({ head, bornAt, hops, from }: Arrival, host: BundleAge
     fragment: id.fragment,
     destination: sharedName(primary.destination),
     payloadLength: head.payload.length,
+    totalLength: primary.fragment?.totalLength,
     size: bundleLength(head),
     lifetime: primary.lifetime,
     bornAt,

@@ -25,8 +25,11 @@ export interface BundleAgentHost {
   nodeIds: readonly [NodeId, ...NodeId[]];
   clock: Clock;
   log: Logger;
-  /** Whether `size` bytes could be admitted now. Ask before taking in a large bundle. */
-  hasRoom(size: number): boolean;
+  /**
+   * Whether `size` bytes could be admitted now. Ask before taking in a large bundle. The answer is exact if the
+   * `bundle` is given, since fragments may make way for it. Without it, false means that no such bundle could be.
+   */
+  hasRoom(size: number, bundle?: BundleInfo): boolean;
   /**
    * Reserves room for a bundle, which may cause calls to `drop`. A reassembled bundle is always admitted, since its
    * fragments are about to go.
@@ -68,6 +71,13 @@ export interface BundleAgent {
   drop(key: string, reason: DropReason): void;
   /** Whether the whole bundle with this id has reached this node as its destination, in this or an earlier run. */
   hasDelivered(id: BundleId): boolean;
+  /**
+   * Asks for the held fragments of a bundle in transit to be made into the whole, for a node that may not be able to
+   * join them. The whole is then admitted and stored, and the fragments are removed as `reassembled`.
+   */
+  join?(wholeKey: string): void;
+  /** Like `Applications.receive`, but it also hands out bundles whose lifetime ended before they were collected. */
+  receiveExpired?(endpoint: Eid, signal?: AbortSignal): Promise<Delivery | undefined>;
   /** One line for `status`. */
   describe(): string;
   stop(): Promise<void>;
@@ -91,6 +101,10 @@ export interface SendOptions {
 /** A payload lent to one application. The bundle stays on disk until `confirm`. */
 export interface Delivery {
   bundle: BundleInfo;
+  /** Whether its lifetime is over. Such a bundle is handed out only on request. */
+  expired?: boolean | undefined;
+  /** Whether the payload is still the ciphertext of a BPSec confidentiality block. */
+  encrypted?: boolean | undefined;
   /** Throws if the stored bytes prove damaged. */
   payload(): AsyncIterable<Uint8Array>;
   /** Resolves once it is on disk that the bundle must not be delivered again. */

@@ -6,6 +6,8 @@ export type Eid = string;
 export type NodeId = string;
 
 export const NULL_EID: Eid = 'dtn:none';
+/** Stands for whichever node reads it (RFC 9758 section 3.4.2), so it never leaves that node. */
+export const LOCAL_NODE: NodeId = 'ipn:4294967295.0';
 /** Bounds what a peer can make us keep for one name. Real EIDs are tens of bytes. */
 export const MAX_EID_BYTES = 1024;
 
@@ -51,6 +53,16 @@ export function nodeOf(eid: Eid): NodeId {
     return slash === eid.length - 1 ? eid : eid.slice(0, slash + 1);
   }
   return eid.startsWith('ipn:') && !eid.endsWith('.0') ? `${eid.slice(0, eid.lastIndexOf('.'))}.0` : eid;
+}
+
+/** `dtn:none`, and any endpoint of ipn node 0 (RFC 9758 sections 3.4.1 and 5.2). */
+export function isNullEid(eid: Eid): boolean {
+  return eid === NULL_EID || nodeOf(eid) === 'ipn:0.0';
+}
+
+/** Whether a bundle with these endpoints may pass from one node to another. */
+export function mayTravel({ source, destination }: { source: Eid; destination: Eid }): boolean {
+  return !isNullEid(destination) && nodeOf(destination) !== LOCAL_NODE && nodeOf(source) !== LOCAL_NODE;
 }
 
 /** The node that a peer's text names, or undefined if it names none. A `*` belongs to route patterns only. */

@@ -23,6 +23,8 @@ export interface BundleInfo extends BundleId {
   /** In canonical form. */
   destination: Eid;
   payloadLength: number;
+  /** For a fragment, the length of the whole payload. */
+  totalLength?: number | undefined;
   /** Encoded bytes, which count against the quota. */
   size: number;
   lifetime: number;
@@ -39,6 +41,10 @@ export interface BundleInfo extends BundleId {
 /** Unix time of the DTN epoch, in milliseconds. */
 export const DTN_EPOCH = Date.UTC(2000, 0, 1);
 
+export function expiryOf(info: BundleInfo): number {
+  return info.bornAt + info.lifetime;
+}
+
 /** The key of the whole bundle, which all its fragments share. */
 export function wholeKey(id: BundleId): string {
   return `${id.source}-${id.creationTime}-${id.sequence}`;
@@ -51,10 +57,19 @@ export function bundleKey(id: BundleId): string {
 
 /** Whether `parts`, which may overlap and come in any order, leave no gap in `range`. */
 export function covers(parts: readonly Range[], range: Range): boolean {
+  return parts.length > 0 && gapsIn(parts, range).length === 0;
+}
+
+/** The parts of `range` that `parts` leave out, in order. */
+export function gapsIn(parts: readonly Range[], range: Range): Range[] {
+  const gaps: Range[] = [];
+  const end = range.offset + range.length;
   let reached = range.offset;
-  for (const part of parts.toSorted((a, b) => a.offset - b.offset)) {
-    if (part.offset > reached) break;
-    reached = Math.max(reached, part.offset + part.length);
+  for (const { offset, length } of parts.toSorted((a, b) => a.offset - b.offset)) {
+    if (offset >= end) break;
+    if (offset > reached) gaps.push({ offset: reached, length: offset - reached });
+    reached = Math.max(reached, offset + length);
   }
-  return parts.length > 0 && reached >= range.offset + range.length;
+  if (reached < end) gaps.push({ offset: reached, length: end - reached });
+  return gaps;
 }

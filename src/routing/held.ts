@@ -1,5 +1,5 @@
 import { type NodeId, nodeOf } from '../bundle/eid.js';
-import { type BundleId, type BundleInfo, bundleKey, covers, type Range, wholeKey } from '../bundle/info.js';
+import { type BundleId, type BundleInfo, bundleKey, covers, expiryOf, type Range, wholeKey } from '../bundle/info.js';
 import { Heap } from '../common/heap.js';
 import type { Name, Names } from './names.js';
 
@@ -38,10 +38,6 @@ export interface HeldBundle extends ForwardingHistory {
   holders: number;
   /** Whether it has proved too large for a contact, so that it is sent after the others. */
   bulky: boolean;
-}
-
-export function expiryOf(info: BundleInfo): number {
-  return info.bornAt + info.lifetime;
 }
 
 export function rangeOf(info: BundleInfo): Range {

@@ -1,8 +1,8 @@
 import { type NodeId, nodeOf } from '../bundle/eid.js';
-import { type BundleInfo, wholeKey } from '../bundle/info.js';
+import { type BundleInfo, expiryOf, wholeKey } from '../bundle/info.js';
 import { RecentMap } from '../common/recent.js';
 import { formatSize } from '../common/units.js';
-import { expiryOf, type ForwardingHistory, type HeldBundle, rangeOf } from './held.js';
+import { type ForwardingHistory, type HeldBundle, rangeOf } from './held.js';
 import type { RouterDrop } from './host.js';
 import type { QueueContext } from './queueing.js';
 import { Quota } from './quota.js';

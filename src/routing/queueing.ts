@@ -1,4 +1,5 @@
-import { expiryOf, type HeldBundle } from './held.js';
+import { expiryOf } from '../bundle/info.js';
+import type { HeldBundle } from './held.js';
 import type { RoutingParameters } from './parameters.js';
 import { CHANCE, copiesOf, spreadOf } from './spread.js';
 

@@ -1,10 +1,10 @@
 import { type Eid, type NodeId, nodeOf } from '../bundle/eid.js';
-import { type BundleId, bundleKey } from '../bundle/info.js';
+import { type BundleId, bundleKey, expiryOf } from '../bundle/info.js';
 import { RecentMap } from '../common/recent.js';
 import { MINUTE } from '../common/units.js';
 import { AckTable } from './acks.js';
 import type { Decisions } from './decisions.js';
-import { expiryOf, HeldBundles } from './held.js';
+import { HeldBundles } from './held.js';
 import { Holdings } from './holdings.js';
 import type { RouterHost } from './host.js';
 import { Names } from './names.js';

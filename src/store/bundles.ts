@@ -130,6 +130,21 @@ export class BundleStore {
     }
   }
 
+  /** Records that a held bundle is for this node after all. It and its mark go to disk in one group. */
+  async deliver(bundle: StoredBundle): Promise<StoredBundle> {
+    const { database, delivered } = this.parts;
+    const name = serialName(bundle.serial);
+    const body = (await database.get(BODIES + name)) as BodyRecord | undefined;
+    const changed = { ...bundle, delivered: true };
+    const record = toRecord(changed);
+    if (body) database.put(BODIES + name, [record, body[1], body[2]] satisfies BodyRecord);
+    database.put(INDEX + name, record);
+    delivered.add(bundle.info);
+    // If this cannot be written, the bundle is still on disk as it was, and the next start comes here again.
+    await database.flush().catch(() => {});
+    return changed;
+  }
+
   /** Undefined if the record is damaged. `damaged` is then called, as it is when a stream meets damage later. */
   async read(bundle: StoredBundle, damaged: (problem: string) => void): Promise<Content | undefined> {
     const body = (await this.parts.database.get(BODIES + serialName(bundle.serial))) as BodyRecord | undefined;

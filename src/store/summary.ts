@@ -71,6 +71,7 @@ export function fromRecord(record: SummaryRecord): Summary {
     fragment,
     destination: sharedName(destination),
     payloadLength,
+    totalLength,
     size,
     lifetime,
     bornAt,

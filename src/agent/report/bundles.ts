@@ -1,5 +1,6 @@
 import type { Eid, NodeId } from '../../bundle/eid.js';
-import { expiryOf, type HeldBundle } from '../../routing/held.js';
+import { expiryOf } from '../../bundle/info.js';
+import type { HeldBundle } from '../../routing/held.js';
 import type { RoutingState } from '../state/routing-state.js';
 import { seconds } from './seconds.js';
 

@@ -58,6 +58,10 @@ export class Dtn7Shelf implements Shelf {
     return 'id' in bundle ? this.mirror.read(bundle, damaged) : this.holdings.store.bundles.read(bundle, damaged);
   }
 
+  async deliver(bundle: Held): Promise<Held> {
+    return 'id' in bundle ? bundle : this.holdings.store.bundles.deliver(bundle);
+  }
+
   remove(bundle: Held): void {
     if ('id' in bundle) {
       this.background(this.mirror.remove(bundle));

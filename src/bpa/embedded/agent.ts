@@ -3,6 +3,7 @@ import { type Eid, NULL_EID, parseEid } from '../../bundle/eid.js';
 import { MAX_HOP_LIMIT } from '../../bundle/extensions.js';
 import type { BundleInfo } from '../../bundle/info.js';
 import { ProphetError } from '../../common/errors.js';
+import type { Random } from '../../common/random.js';
 import type { StoredBundle } from '../../store/bundles.js';
 import type { NodeStore } from '../../store/open.js';
 import { MAX_INLINE_BYTES } from '../../store/spool.js';
@@ -21,6 +22,8 @@ export interface EmbeddedAgentOptions {
   statusReports?: boolean | undefined;
   /** For the bundles that this node makes: 1 to 255. The default is 64. */
   hopLimit?: number | undefined;
+  /** Keeps the ids of one run apart from those of any other. */
+  random?: Random | undefined;
 }
 
 function shelfOf(store: NodeStore): Shelf {
@@ -29,6 +32,7 @@ function shelfOf(store: NodeStore): Shelf {
     refuse,
     put: (summary, head, payload) => bundles.put(summary, head, payload),
     read: (bundle: StoredBundle, damaged) => bundles.read(bundle, damaged),
+    deliver: (bundle: StoredBundle) => bundles.deliver(bundle),
     remove: (bundle: StoredBundle) => bundles.remove(bundle),
     lose: (bundle: StoredBundle, problem) => bundles.lose(bundle, problem),
   };
@@ -57,7 +61,7 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
     const context = this.open(host, () => shelfOf(this.store));
     const { holdings } = context;
     const bundles = await this.store.bundles.load();
-    this.origin = await Origin.load(holdings, this.hopLimit);
+    this.origin = await Origin.load(holdings, this.hopLimit, this.options.random ?? Math.random);
     if (this.options.statusReports) context.reporter = new Reporter(this.origin, host);
     this.mailboxes = new Mailboxes(holdings, (head) => context.reporter?.report(head, 'delivery'));
     holdings.watchers.push(this.mailboxes);
@@ -96,7 +100,12 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
 
   async receive(endpoint: Eid, signal?: AbortSignal): Promise<Delivery | undefined> {
     const eid = this.localEid(endpoint);
-    return this.mailboxes?.receive(eid, signal);
+    return this.mailboxes?.receive(eid, 'live', signal);
+  }
+
+  async receiveExpired(endpoint: Eid, signal?: AbortSignal): Promise<Delivery | undefined> {
+    const eid = this.localEid(endpoint);
+    return this.mailboxes?.receive(eid, 'any', signal);
   }
 
   private localEid(text: string): Eid {

@@ -1,13 +1,31 @@
 import type { BundleHead } from '../../bundle/blocks.js';
 import type { Eid } from '../../bundle/eid.js';
+import { expiryOf } from '../../bundle/info.js';
 import type { Content } from '../../store/bundles.js';
 import type { Summary } from '../../store/summary.js';
 import type { Holdings, Watcher } from '../holdings.js';
 import type { Delivery } from '../types.js';
 
+type Boxes = Map<Eid, Set<Summary>>;
+
+function putIn(boxes: Boxes, bundle: Summary): void {
+  const { destination } = bundle.info;
+  boxes.set(destination, (boxes.get(destination) ?? new Set<Summary>()).add(bundle));
+}
+
+function takeOut(boxes: Boxes, bundle: Summary): void {
+  const box = boxes.get(bundle.info.destination);
+  if (box?.delete(bundle) && box.size === 0) boxes.delete(bundle.info.destination);
+}
+
+/** Which bundles an application takes: those within their lifetime, those past it, or both. */
+export type Wanted = 'live' | 'expired' | 'any';
+
 /** The bundles that wait for applications, by endpoint, oldest first. */
 export class Mailboxes implements Watcher {
   private readonly boxes = new Map<Eid, Set<Summary>>();
+  /** Those that were found expired in a box, so that they are not passed over again and again. */
+  private readonly lapsed = new Map<Eid, Set<Summary>>();
   private readonly lent = new Set<Summary>();
   private readonly waiting = new Map<() => void, Eid>();
   private closed = false;
@@ -19,20 +37,19 @@ export class Mailboxes implements Watcher {
 
   added(bundle: Summary): void {
     if (!bundle.delivered) return;
-    const { destination } = bundle.info;
-    this.boxes.set(destination, (this.boxes.get(destination) ?? new Set<Summary>()).add(bundle));
-    this.wake(destination);
+    putIn(this.boxes, bundle);
+    this.wake(bundle.info.destination);
   }
 
   removed(bundle: Summary): void {
-    const box = this.boxes.get(bundle.info.destination);
-    if (box?.delete(bundle) && box.size === 0) this.boxes.delete(bundle.info.destination);
+    takeOut(this.boxes, bundle);
+    takeOut(this.lapsed, bundle);
     this.lent.delete(bundle);
   }
 
-  async receive(endpoint: Eid, signal?: AbortSignal): Promise<Delivery | undefined> {
+  async receive(endpoint: Eid, wanted: Wanted, signal?: AbortSignal): Promise<Delivery | undefined> {
     while (!this.closed && !signal?.aborted) {
-      const bundle = this.oldest(endpoint);
+      const bundle = this.oldest(endpoint, wanted);
       if (!bundle) {
         await this.arrival(endpoint, signal);
         continue;
@@ -52,8 +69,22 @@ export class Mailboxes implements Watcher {
     for (const wake of this.waiting.keys()) wake();
   }
 
-  private oldest(endpoint: Eid): Summary | undefined {
-    for (const bundle of this.boxes.get(endpoint) ?? []) if (!this.lent.has(bundle)) return bundle;
+  private hasExpired({ info }: Summary): boolean {
+    return expiryOf(info) <= this.holdings.host.clock.now();
+  }
+
+  private oldest(endpoint: Eid, wanted: Wanted): Summary | undefined {
+    for (const bundle of (wanted !== 'live' && this.lapsed.get(endpoint)) || []) {
+      if (!this.lent.has(bundle)) return bundle;
+    }
+    for (const bundle of this.boxes.get(endpoint) ?? []) {
+      const expired = this.hasExpired(bundle);
+      if (expired) {
+        takeOut(this.boxes, bundle);
+        putIn(this.lapsed, bundle);
+      }
+      if (wanted !== (expired ? 'live' : 'expired') && !this.lent.has(bundle)) return bundle;
+    }
     return undefined;
   }
 
@@ -83,6 +114,7 @@ export class Mailboxes implements Watcher {
     let settled = false;
     return {
       bundle: bundle.info,
+      expired: this.hasExpired(bundle),
       async *payload() {
         const payload = content.payload({ offset: 0, length: bundle.info.payloadLength });
         yield* payload instanceof Uint8Array ? [payload] : payload;
