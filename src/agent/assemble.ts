@@ -8,7 +8,7 @@ import { ProphetError } from '../common/errors.js';
 import { type Logger, silentLogger } from '../common/log.js';
 import type { Discovery } from '../discovery/types.js';
 import { STRATEGIES, type Strategy } from '../routing/strategies.js';
-import { type NodeStore, openStore } from '../store/open.js';
+import type { NodeStore } from '../store/open.js';
 import { loadTrust } from '../trust/load.js';
 import { bundleHost } from './bundle-host.js';
 import { parametersOf } from './config/routing.js';
@@ -16,6 +16,7 @@ import type { Settings } from './config/settings.js';
 import { checkNextHop } from './config/values.js';
 import type { NodeContext } from './contact/context.js';
 import { Network } from './contact/network.js';
+import type { Machine } from './machine.js';
 import { chooseNodeIds } from './node-ids.js';
 import { makeBundleAgent, makeDiscovery, makeLayers } from './parts.js';
 import { readNodeIds, writeNodeIds } from './state/identity.js';
@@ -48,22 +49,28 @@ function accessTo(agent: BundleAgent): BundleAccess {
   return {
     hasDelivered: (id) => agent.hasDelivered(id),
     drop: (key, reason) => (reason === 'acknowledged' ? agent.bundleDelivered(key) : agent.drop(key, reason)),
+    join: agent.join?.bind(agent),
   };
 }
 
 /** Starts the parts in order. Each one pushes on `stops` what undoes it, even if a later one fails. */
-export async function assemble(settings: Settings, parts: NodeParts, stops: (() => unknown)[]): Promise<Assembly> {
+export async function assemble(
+  settings: Settings,
+  parts: NodeParts,
+  machine: Machine,
+  stops: (() => unknown)[],
+): Promise<Assembly> {
   const { dataDir, maxDowntime, certificateDates } = settings;
   const log = limitedLogger(parts.log ?? silentLogger, parts.clock ?? systemClock);
-  const store = await openStore(dataDir, { clock: parts.clock ?? systemClock, log, maxDowntime });
+  const store = await machine.openStore(dataDir, { clock: parts.clock ?? systemClock, log, maxDowntime });
   stops.push(() => store.close());
   const { clock } = store;
-  const kept = await readNodeIds(dataDir);
+  const kept = await readNodeIds(store.texts);
   const nodeIds = await chooseNodeIds(settings, kept, log, parts.signal);
   for (const route of settings.route) checkNextHop(route, nodeIds);
   const zone = { zoneDir: settings.zone, barred: settings.bar, certificateDates };
   const trust = await loadTrust({ dataDir, nodeId: nodeIds[0], clock, log, ...zone });
-  const agent = parts.bundleAgent ?? (await makeBundleAgent(settings, store));
+  const agent = parts.bundleAgent ?? (await makeBundleAgent(settings, store, machine.random));
 
   const parameters = parametersOf(settings);
   const quota = { bytes: settings.storeLimit, count: settings.maxBundles, queue: settings.queue };
@@ -80,7 +87,8 @@ export async function assemble(settings: Settings, parts: NodeParts, stops: (() 
   for (const route of settings.route) router.routes.imported.set(route.pattern, route);
 
   const traffic = { layers: [], claPorts: {}, budget: { weight: 0 }, inFlight: { bundles: 0 } };
-  const context: NodeContext = { settings, clock, log, trust, state, agent, ...traffic };
+  const run = Math.floor(machine.random() * 2 ** 32);
+  const context: NodeContext = { settings, machine, run, clock, log, trust, state, agent, ...traffic };
   const network = new Network(context);
   const expiry = new Alarm(clock, () => {
     router.handleTimeout(clock.now());
@@ -102,14 +110,14 @@ export async function assemble(settings: Settings, parts: NodeParts, stops: (() 
       `${dataDir} holds bundles for ${stranded}: run with that id, or use another data directory`,
     );
   }
-  if (kept.join() !== nodeIds.join()) await writeNodeIds(dataDir, nodeIds);
+  if (kept.join() !== nodeIds.join()) await writeNodeIds(store.texts, nodeIds);
   saveSetup(store, { parameters, quota, routes: settings.route });
   router.handleTimeout(clock.now());
   router.holdings.enforceQuota(clock.now());
   expiry.by(router.pollTimeout());
 
   stops.push(() => network.stop());
-  await network.listen(parts.layers ?? (await makeLayers(settings, trust)));
+  await network.listen(parts.layers ?? (await makeLayers(settings, trust, machine.sockets)));
   await network.discover([...(await makeDiscovery(settings)), ...(parts.discovery ?? [])]);
   return { context, network, store };
 }

@@ -17,7 +17,7 @@ export function bundleHost(
     nodeIds: router.options.nodeIds,
     clock,
     log,
-    hasRoom: (size) => size <= holdings.quota.room,
+    hasRoom: (size, bundle) => holdings.hasRoom(size, bundle),
     admit(bundle) {
       const refusal = holdings.admit(bundle, clock.now());
       if (!refusal) writing.set(bundle.key, bundle.size);
@@ -38,7 +38,7 @@ export function bundleHost(
       const held = bundles.get(key);
       if (!held) return;
       state.noteRemoval(held, reason);
-      holdings.remove(held);
+      holdings.remove(held, reason !== 'collected' && reason !== 'reassembled');
     },
   };
 }

@@ -6,6 +6,7 @@ import { parsePattern } from '../routing/patterns.js';
 import { type Assembly, assemble, type NodeParts } from './assemble.js';
 import type { Settings } from './config/settings.js';
 import { checkNextHop, checkRoute } from './config/values.js';
+import { thisMachine } from './machine.js';
 import { type BundleRow, bundleRows } from './report/bundles.js';
 import { type EncounterRow, encounterRows } from './report/encounters.js';
 import { type NeighborRow, neighborRows } from './report/neighbors.js';
@@ -88,10 +89,10 @@ export class RunningNode implements ProphetNode {
     this.startedAt = parts.context.clock.now();
   }
 
-  static async start(settings: Settings, parts: NodeParts): Promise<RunningNode> {
+  static async start(settings: Settings, parts: NodeParts, machine = thisMachine): Promise<RunningNode> {
     const stops: (() => unknown)[] = [];
     try {
-      return new RunningNode(await assemble(settings, parts, stops), stops);
+      return new RunningNode(await assemble(settings, parts, machine, stops), stops);
     } catch (error) {
       await runAll(stops).catch(() => {});
       throw error;
@@ -161,7 +162,7 @@ export class RunningNode implements ProphetNode {
     state.noteRemoval(held, 'operator');
     agent.drop(bundleId, 'operator');
     state.router.holdings.remove(held);
-    state.router.holdings.evicted.set(bundleId, true);
+    state.router.holdings.unwanted.set(bundleId, 'operator');
   }
 
   routes(): Route[] {

@@ -2,6 +2,8 @@ import { networkInterfaces } from 'node:os';
 import type { BundleAgent } from '../bpa/types.js';
 import type { NodeId } from '../bundle/eid.js';
 import type { ConvergenceLayer } from '../cla/types.js';
+import type { Random } from '../common/random.js';
+import type { Sockets } from '../common/tcp.js';
 import { SECOND } from '../common/units.js';
 import { StaticDiscovery } from '../discovery/static.js';
 import type { Discovery } from '../discovery/types.js';
@@ -18,18 +20,18 @@ function valueFor<T>(
   return (choices.find(({ peer }) => peer === nodeId) ?? choices.find(({ peer }) => peer === undefined))?.value;
 }
 
-export async function makeBundleAgent(settings: Settings, store: NodeStore): Promise<BundleAgent> {
+export async function makeBundleAgent(settings: Settings, store: NodeStore, random: Random): Promise<BundleAgent> {
   if (settings.daemon) return new (await import('../bpa/dtn7/agent.js')).Dtn7Agent(store, { url: settings.daemon });
   const { EmbeddedAgent } = await import('../bpa/embedded/agent.js');
-  return new EmbeddedAgent(store, { statusReports: settings.statusReports });
+  return new EmbeddedAgent(store, { statusReports: settings.statusReports, random });
 }
 
-export function makeLayers(settings: Settings, trust: Trust): Promise<ConvergenceLayer[]> {
+export function makeLayers(settings: Settings, trust: Trust, sockets: Sockets): Promise<ConvergenceLayer[]> {
   const { listen, keepalive } = settings;
   const shared = { listen, keepalive, trust, transferMruOf: (peer: NodeId) => valueFor(settings.peerMru, peer) };
   const make = async (name: Settings['cla'][number]): Promise<ConvergenceLayer> => {
     if (name === 'tcpcl')
-      return new (await import('../cla/tcpcl/layer.js')).TcpclLayer({ ...shared, port: settings.tcpclPort });
+      return new (await import('../cla/tcpcl/layer.js')).TcpclLayer({ ...shared, sockets, port: settings.tcpclPort });
     return new (await import('../cla/quiccl/layer.js')).QuicclLayer({
       ...shared,
       port: settings.quicclPort,

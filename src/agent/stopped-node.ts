@@ -22,7 +22,7 @@ export async function inspectStopped<T>(
 ): Promise<T> {
   const store = await openStore(dataDir, { clock: systemClock, log, readOnly: true });
   try {
-    const [nodeId = NULL_EID, ...aliases] = await readNodeIds(dataDir);
+    const [nodeId = NULL_EID, ...aliases] = await readNodeIds(store.texts);
     const { parameters, queue } = profile('default', DAY);
     const setup = (await loadSetup(store)) ?? { parameters, quota: { bytes: 0, count: 0, queue }, routes: [] };
     const options = { ...setup, nodeIds: [nodeId, ...aliases] as const, strategy: STRATEGIES.direct };

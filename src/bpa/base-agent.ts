@@ -55,6 +55,10 @@ export abstract class BaseAgent implements BundleAgent {
     this.context?.holdings.drop(key);
   }
 
+  join(wholeKey: string): void {
+    this.reassembler?.request(wholeKey);
+  }
+
   hasDelivered(id: BundleId): boolean {
     try {
       return this.running().holdings.hasDelivered(id);

@@ -1,6 +1,6 @@
 import { wholeHead } from '../bundle/fragment.js';
 import { type BundleInfo, covers, type Range, wholeKey } from '../bundle/info.js';
-import type { Timer } from '../common/clock.js';
+import { soon, type Timer } from '../common/clock.js';
 import { messageOf } from '../common/errors.js';
 import { SECOND } from '../common/units.js';
 import type { Spool } from '../store/spool.js';
@@ -17,13 +17,15 @@ interface FragmentSet {
   totalLength: number;
   parts: Set<Summary>;
   bytes: number;
+  /** Whether the whole is wanted: it is for this node, or the routing agent has asked for it. */
+  wanted: boolean;
 }
 
 const rangeOf = ({ info }: Summary): Range => info.fragment as Range;
 
 /**
- * Puts fragments for this node together (RFC 9171 section 5.9), one bundle at a time. Fragments are ordinary held
- * bundles, within the quota, and go only when the whole is on disk, so a crash at any point loses nothing.
+ * Puts fragments together (RFC 9171 section 5.9), one bundle at a time. Fragments are ordinary held bundles, within
+ * the quota, and go only when the whole is on disk, so a crash at any point loses nothing.
  */
 export class Reassembler implements Watcher {
   /** By the key of the whole. A fragment that lies about the length cannot spoil the others' set. */
@@ -37,12 +39,13 @@ export class Reassembler implements Watcher {
 
   added(bundle: Summary): void {
     const { info, totalLength } = bundle;
-    if (bundle.delivered) {
+    if (totalLength === undefined) {
       for (const set of this.sets.get(info.key)?.values() ?? []) this.examineSoon(set);
+      return;
     }
-    if (totalLength === undefined || !isLocal(this.holdings.host, info.destination)) return;
+    const wanted = isLocal(this.holdings.host, info.destination);
     const variants = this.sets.get(wholeKey(info)) ?? new Map<string, FragmentSet>();
-    const set = variants.get(variantOf(bundle)) ?? { totalLength, parts: new Set(), bytes: 0 };
+    const set = variants.get(variantOf(bundle)) ?? { totalLength, parts: new Set(), bytes: 0, wanted };
     this.sets.set(wholeKey(info), variants.set(variantOf(bundle), set));
     set.parts.add(bundle);
     set.bytes += info.payloadLength;
@@ -58,6 +61,13 @@ export class Reassembler implements Watcher {
     set.bytes -= bundle.info.payloadLength;
     if (set.parts.size === 0) variants.delete(variantOf(bundle));
     if (variants.size === 0) this.sets.delete(wholeKey(bundle.info));
+  }
+
+  request(whole: string): void {
+    for (const set of this.sets.get(whole)?.values() ?? []) {
+      set.wanted = true;
+      this.examineSoon(set);
+    }
   }
 
   async stop(): Promise<void> {
@@ -82,7 +92,7 @@ export class Reassembler implements Watcher {
 
   private async work(): Promise<void> {
     // At a start, the host must have the list of bundles before it hears of changes to it.
-    await new Promise(setImmediate);
+    await new Promise<void>((resolve) => soon(this.holdings.host.clock, resolve));
     for (const set of this.due) {
       this.due.delete(set);
       const [any] = set.parts;
@@ -103,8 +113,11 @@ export class Reassembler implements Watcher {
 
   private async examine(set: FragmentSet, id: BundleInfo): Promise<void> {
     const { holdings } = this;
-    if (!holdings.hasDelivered(id)) {
-      if (set.bytes < set.totalLength) return;
+    const isWhole = isLocal(holdings.host, id.destination)
+      ? holdings.hasDelivered(id)
+      : holdings.get(wholeKey(id))?.info.destination === id.destination;
+    if (!isWhole) {
+      if (!set.wanted || set.bytes < set.totalLength) return;
       const parts = [...set.parts].sort((a, b) => rangeOf(a).offset - rangeOf(b).offset);
       if (!covers(parts.map(rangeOf), { offset: 0, length: set.totalLength })) return;
       const fault = holdings.shelf.refuse(set.totalLength);

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { type Clock, soon, systemClock } from '../common/clock.js';
 import { codeOf, messageOf } from '../common/errors.js';
 import { endSocket } from '../common/tcp.js';
 import { KIB } from '../common/units.js';
@@ -19,7 +20,10 @@ export class SocketTransport implements Transport, Channel {
   private scheduled = false;
   private closing = false;
 
-  constructor(private readonly socket: Duplex) {
+  constructor(
+    private readonly socket: Duplex,
+    private readonly clock: Clock = systemClock,
+  ) {
     socket.allowHalfOpen = true;
     this.closed = new Promise((resolve) => {
       const closed = () => resolve('the peer closed the connection');
@@ -61,7 +65,7 @@ export class SocketTransport implements Transport, Channel {
     if (this.closing) return;
     this.closing = true;
     this.flush();
-    endSocket(this.socket);
+    endSocket(this.socket, this.clock);
   }
 
   destroy(): void {
@@ -71,7 +75,7 @@ export class SocketTransport implements Transport, Channel {
   private schedule(): void {
     if (this.scheduled) return;
     this.scheduled = true;
-    setImmediate(() => {
+    soon(this.clock, () => {
       this.scheduled = false;
       this.flush();
       this.flushedThisTurn = 0;

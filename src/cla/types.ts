@@ -58,6 +58,8 @@ export interface ClaSession {
   readonly active: boolean;
   /** The largest bundle that the peer takes. */
   readonly transferMru: number;
+  /** True if the terms that the peer announced show it to be other software than this package. */
+  readonly foreign?: boolean | undefined;
   /** Whether an incoming transfer has begun and is not yet answered. */
   readonly receiving: boolean;
   /** Clock time of the last bytes from the peer. */

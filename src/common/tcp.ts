@@ -2,7 +2,7 @@ import { connect, createServer, type Server, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { type Address, formatAddress, plainHost } from './address.js';
 import { Admission, bindPort } from './admission.js';
-import { systemClock } from './clock.js';
+import { type Clock, systemClock } from './clock.js';
 import { codeOf, messageOf, ProphetError } from './errors.js';
 import type { Logger } from './log.js';
 import { formatDuration, SECOND } from './units.js';
@@ -14,7 +14,17 @@ const HANDSHAKE_TIMEOUT = 60 * SECOND;
 /** How long a peer has to take our last bytes and close its side. */
 const LINGER = 2 * SECOND;
 
+/** The operating system's TCP, and the clock that its time limits go by. */
+export interface Sockets {
+  clock: Clock;
+  connect(options: Address & { noDelay: boolean }): Socket;
+  createServer(options: { noDelay: boolean }, accept: (socket: Socket) => void): Server;
+}
+
+export const systemSockets: Sockets = { clock: systemClock, connect, createServer };
+
 export interface ListenOptions {
+  sockets?: Sockets | undefined;
   /** Default: every interface, IPv6 and IPv4, or IPv4 alone where there is no IPv6. */
   listen?: string | undefined;
   /** 0 picks a free port. */
@@ -33,7 +43,7 @@ export interface TcpListener {
 
 /** Accepts connections within the bounds of `Admission`. Sockets come with an `error` listener and without Nagle. */
 export async function listenTcp(
-  { listen, port, log, name, maxConnections }: ListenOptions,
+  { listen, port, log, name, maxConnections, sockets = systemSockets }: ListenOptions,
   onSocket: (socket: Socket, handshakeDone: () => void) => void,
 ): Promise<TcpListener> {
   const admission = new Admission(name, log, maxConnections);
@@ -42,7 +52,7 @@ export async function listenTcp(
     const { host } = remoteOf(socket);
     const place = admission.enter(host, () => socket.destroy());
     if (!place) return void socket.destroy();
-    const timer = systemClock.after(HANDSHAKE_TIMEOUT, () => {
+    const timer = sockets.clock.after(HANDSHAKE_TIMEOUT, () => {
       log.info(`${name} connection dropped`, { from: host, reason: 'its handshake took too long' });
       socket.destroy();
     });
@@ -57,7 +67,7 @@ export async function listenTcp(
   };
   const server = await bindPort(name, listen, port, (host) => {
     return new Promise<Server>((resolve, reject) => {
-      const server = createServer({ noDelay: true }, accept).once('error', reject);
+      const server = sockets.createServer({ noDelay: true }, accept).once('error', reject);
       server.listen({ host, port }, () => resolve(server));
     });
   });
@@ -72,12 +82,12 @@ export async function listenTcp(
 }
 
 /** Resolves to a connected socket, which has an `error` listener and no Nagle. `signal` ends only the attempt. */
-export function dialTcp(address: Address, signal?: AbortSignal): Promise<Socket> {
+export function dialTcp(address: Address, signal?: AbortSignal, sockets = systemSockets): Promise<Socket> {
   return new Promise((resolve, reject) => {
     const failure = (code: 'TIMEOUT' | 'UNAVAILABLE', why: string) =>
       new ProphetError(code, `cannot connect to ${formatAddress(address)}: ${why}`);
     if (signal?.aborted) return reject(failure('UNAVAILABLE', 'the attempt was cancelled'));
-    const socket = connect({ host: address.host, port: address.port, noDelay: true });
+    const socket = sockets.connect({ host: address.host, port: address.port, noDelay: true });
     let settled = false;
     const settle = (error?: ProphetError) => {
       if (settled) return;
@@ -89,7 +99,7 @@ export function dialTcp(address: Address, signal?: AbortSignal): Promise<Socket>
       reject(error);
     };
     const cancel = () => settle(failure('UNAVAILABLE', 'the attempt was cancelled'));
-    const timer = systemClock.after(DIAL_TIMEOUT, () =>
+    const timer = sockets.clock.after(DIAL_TIMEOUT, () =>
       settle(failure('TIMEOUT', `no answer in ${formatDuration(DIAL_TIMEOUT)}`)),
     );
     signal?.addEventListener('abort', cancel);
@@ -103,9 +113,9 @@ export function remoteOf(socket: Socket): Address {
 }
 
 /** Sends what is queued and then FIN. It reads on meanwhile: unread input would turn the close into a reset. */
-export function endSocket(socket: Duplex): void {
+export function endSocket(socket: Duplex, clock = systemClock): void {
   if (socket.destroyed) return;
-  const timer = systemClock.after(LINGER, () => socket.destroy());
+  const timer = clock.after(LINGER, () => socket.destroy());
   socket.once('close', () => timer.cancel());
   socket.removeAllListeners('data').end().resume();
 }

@@ -8,6 +8,7 @@ import {
   HELLO_FUNCTIONS,
   HELLO_L_FLAG,
   NODE_TLV_MAGIC,
+  type NodeTlv,
   TLV_TYPE,
   type Tlv,
 } from './messages.js';
@@ -102,7 +103,9 @@ const DECODERS: Record<Tlv['type'], Decoder> = {
       if (ports.length === MAX_PORTS) throw new ProphetError('LIMIT', `a node names more than ${MAX_PORTS} ports`);
       ports.push([readEid(data), data.u16()]);
     });
-    return { type: 'node', halfLife, ports: Object.fromEntries(ports) };
+    const tlv: NodeTlv = { type: 'node', halfLife, ports: Object.fromEntries(ports) };
+    if (data.remaining > 0) tlv.more = { offerAgain: (data.u8() & 1) !== 0, run: data.u32(), alias: readEid(data) };
+    return tlv;
   },
 };
 

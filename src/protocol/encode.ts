@@ -121,6 +121,11 @@ function writeData(out: Writer, tlv: Tlv): number {
         out.counted(name);
         out.uint(port ?? 0, 2);
       }
+      if (tlv.more) {
+        out.uint(Number(tlv.more.offerAgain), 1);
+        out.uint(tlv.more.run, 4);
+        out.counted(tlv.more.alias);
+      }
       return 0;
     }
   }

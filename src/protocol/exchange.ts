@@ -24,7 +24,11 @@ export interface Exchange {
   changesOnly: { rate: number } | undefined;
   /** Until then, what this node has sent may still be crossing a slow link, so no answer is overdue. */
   inTransitUntil: number;
+  /** Whether the peer has sent our private TLV in its first form, which does not name its alias. */
+  aliasUntold: boolean;
   send(tlv: Tlv): void;
+  /** A peer that sends RIBs of changes offers each bundle once. This has it start over with the next RIB. */
+  askForOffersAgain(): void;
   peerWantsLengths(): boolean;
   /** Check Receiving: whether bundles from the peer are on their way. */
   receiving(): boolean;

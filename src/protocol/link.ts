@@ -11,6 +11,7 @@ import { Hello } from './hello.js';
 import { Initiator } from './initiator.js';
 import { Listener } from './listener.js';
 import { CODE, HELLO_TIMER_UNIT, type HelloTlv, type Message, RESULT, type Tlv } from './messages.js';
+import { applyNodeTlv, ownNodeTlv } from './node-tlv.js';
 import { describeFailure, dispatch, type Roles } from './roles.js';
 import { type ProtocolSettings, Timers } from './timers.js';
 
@@ -26,6 +27,8 @@ export interface LinkOptions {
   client: boolean;
   /** This node's convergence-layer ports. */
   ports: Ports;
+  /** Tells this start of the node from every other. */
+  run?: number | undefined;
   /** Hello is done. Returns the routing state for the contact, or throws a ProphetError to turn the peer away. */
   established(peer: NodeId): Neighbor;
   /** Check Receiving: whether bundles from the peer are on their way. */
@@ -47,6 +50,7 @@ export class Link {
   failure: ProphetError | undefined;
   /** From the peer's private TLV. */
   peerPorts: Ports | undefined;
+  peerRun: number | undefined;
   private readonly timers = new Timers();
   private outbox: Message[] = [];
   private transaction: number;
@@ -168,14 +172,15 @@ export class Link {
       throw new ProphetError('UNAVAILABLE', describeFailure(message));
     } else if (tlv.type === 'node') {
       this.peerPorts = tlv.ports;
-      roles.exchange.changesOnly = { rate: tlv.halfLife > 0 ? Math.LN2 / tlv.halfLife : 0 };
+      this.peerRun ??= tlv.more?.run;
+      applyNodeTlv(tlv, roles.exchange);
     } else {
       dispatch(tlv, roles);
     }
   }
 
   private enterInfoExch(neighbor: Neighbor, now: number): void {
-    const { router, settings, random, budget, ports, receiving } = this.options;
+    const { router, settings, random, budget, ports, run = 0, receiving } = this.options;
     const exchange: Exchange = {
       router,
       neighbor,
@@ -192,10 +197,12 @@ export class Link {
       now,
       changesOnly: undefined,
       inTransitUntil: 0,
+      aliasUntold: false,
       send: (tlv) => {
         allowForTransit(exchange, tlv);
         this.send([tlv]);
       },
+      askForOffersAgain: () => exchange.send(ownNodeTlv(router, ports, run, true)),
       peerWantsLengths: () => this.hello.peerWantsLengths,
       receiving,
     };
@@ -204,12 +211,7 @@ export class Link {
     this.roles = { exchange, initiator, listener: new Listener(exchange, initStart) };
     this.state = 'INFO_EXCH';
     this.timers.start('dead', now + this.silenceAllowed());
-    const halfLife = Math.max(1, Math.round(Math.LN2 / router.table.rate));
-    exchange.send({
-      type: 'node',
-      halfLife: Number.isSafeInteger(halfLife) && router.table.rate > 0 ? halfLife : 0,
-      ports,
-    });
+    exchange.send(ownNodeTlv(router, ports, run, false));
     if (settings.exchange === 'concurrent' || this.hello.isSynNode) initStart();
   }
 

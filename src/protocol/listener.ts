@@ -7,6 +7,7 @@ import { MAX_DESTINATIONS } from '../routing/table.js';
 import { fromEntry, sendEntries, toEntry } from './entries.js';
 import type { Exchange, StateTable } from './exchange.js';
 import { type BundleEntry, type BundlesTlv, P_SCALE, type RibdTlv, type RibTlv } from './messages.js';
+import { aliasOf } from './node-tlv.js';
 import { MAX_TIMEOUTS, type TimerName } from './timers.js';
 
 /** A large store is offered in sets, so that the first bundles move before the last are listed. */
@@ -153,6 +154,10 @@ export class Listener {
       throw new ProphetError('LIMIT', `the peer sends more than ${SECOND / RIB_RATE.interval} RIBs a second`);
     }
     this.checkInitiatorStartPoint();
+    // Version 0.1 shows its alias only as the first entry of its first RIB, with a value of 1.
+    if (this.exchange.aliasUntold && !neighbor.met && this.rib.values[0] === P_SCALE) {
+      neighbor.alias = aliasOf(neighbor.nodeId, (this.rib.nodes[0] as Name).text);
+    }
     // By section 5.3.4.2, any peer may send an empty RIB to say that nothing has changed.
     const unchanged = this.rib.nodes.length === 0 ? { rate: router.table.rate } : undefined;
     router.exchange(neighbor, this.rib, changesOnly ?? unchanged, now);

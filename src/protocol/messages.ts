@@ -80,6 +80,17 @@ export interface NodeTlv {
   /** The half-life of the sender's predictabilities in milliseconds, or 0 if they do not age. */
   halfLife: number;
   ports: Ports;
+  /** Absent from nodes of version 0.1, which also skip it. */
+  more?: NodeDetails | undefined;
+}
+
+export interface NodeDetails {
+  /** Asks for every bundle to be considered afresh when the next RIB comes. */
+  offerAgain: boolean;
+  /** 32 bits that are drawn anew each time that the node starts. */
+  run: number;
+  /** Empty if the node has none. */
+  alias: string;
 }
 
 export type Tlv = HelloTlv | ErrorTlv | RibdTlv | RibTlv | BundlesTlv | NodeTlv;

@@ -22,6 +22,9 @@ const OUTCOMES = [
 ] as const;
 export type Outcome = (typeof OUTCOMES)[number];
 
+/** A neighbour nearly always declines a bundle because it has it, or has evicted it. */
+export const HAS_HAD_IT: ReadonlySet<Outcome> = new Set(['sent', 'peer-has-it', 'declined']);
+
 export interface Decision {
   outcome: Outcome;
   /** Undefined if no rule was applied. */

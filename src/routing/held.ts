@@ -15,6 +15,8 @@ export interface ForwardingHistory {
   linearFavour: number;
   /** Payload offsets, ascending, at which transfers were cut. The bundle is offered as the pieces between them. */
   cuts: number[] | undefined;
+  /** The last neighbour without a link that took it, and whether it did so in one piece. */
+  handover: { to: NodeId; whole: boolean } | undefined;
 }
 
 export interface HeldBundle extends ForwardingHistory {
@@ -29,7 +31,8 @@ export interface HeldBundle extends ForwardingHistory {
   readonly slot: number;
   /** Rises with each arrival. */
   readonly order: number;
-  state: 'admitted' | 'stored' | 'gone';
+  /** A bundle for this node has `lapsed` if no application collected it within its lifetime. */
+  state: 'admitted' | 'stored' | 'lapsed' | 'gone';
   /** Whether this node has custody, so that the queueing policy may not drop it. */
   custody: boolean;
   /** The neighbours that have been offered it and have yet to take or decline it. */
@@ -44,6 +47,21 @@ export function rangeOf(info: BundleInfo): Range {
   return info.fragment ?? { offset: 0, length: info.payloadLength };
 }
 
+/** The length of the whole payload. A bundle agent need not give it for a fragment. */
+export function wholeLength(info: BundleInfo): number {
+  return info.fragment ? (info.totalLength ?? Number.POSITIVE_INFINITY) : info.payloadLength;
+}
+
+/** Both things that the quota limits. */
+export interface Amount {
+  bytes: number;
+  count: number;
+}
+
+export const sizeOf = (bundles: readonly HeldBundle[]): number => bundles.reduce((sum, { info }) => sum + info.size, 0);
+
+const mayExpire = ({ state }: HeldBundle): boolean => state === 'admitted' || state === 'stored';
+
 const byExpiry = (a: HeldBundle, b: HeldBundle): number => expiryOf(a.info) - expiryOf(b.info);
 
 /** The bundles in the store, as routing sees them. */
@@ -57,6 +75,12 @@ export class HeldBundles {
   bytes = 0;
   custodyBytes = 0;
   custodyCount = 0;
+  /** Oldest first. */
+  readonly lapsed = new Set<HeldBundle>();
+  /** The fragments for this node, oldest first. */
+  readonly localFragments = new Set<HeldBundle>();
+  /** For each destination, the whole bundles in transit that may be evicted. */
+  readonly inTransit = new Map<Name, Amount>();
 
   constructor(private readonly names: Names) {}
 
@@ -105,6 +129,21 @@ export class HeldBundles {
     );
   }
 
+  /** The held fragments that agree with `info` on the bundle's destination and length. */
+  siblingsOf(info: BundleInfo): HeldBundle[] {
+    if (this.fragments.size === 0) return [];
+    const length = wholeLength(info);
+    return this.fragmentsOf(wholeKey(info)).filter(
+      ({ info: other }) => (other.totalLength ?? length) === length && other.destination === info.destination,
+    );
+  }
+
+  /** Whether `info` and its `siblings` make up the whole payload. */
+  completes(info: BundleInfo, siblings = this.siblingsOf(info)): boolean {
+    const parts = [rangeOf(info), ...siblings.map((held) => rangeOf(held.info))];
+    return covers(parts, { offset: 0, length: wholeLength(info) });
+  }
+
   add(info: BundleInfo, local: boolean): HeldBundle {
     const target = this.names.hold(nodeOf(info.destination));
     const held: HeldBundle = {
@@ -124,12 +163,15 @@ export class HeldBundles {
       favour: 0,
       linearFavour: 0,
       cuts: undefined,
+      handover: undefined,
     };
     this.byKey.set(info.key, held);
     this.bySlot[held.slot] = held;
     this.bytes += info.size;
     this.expiries.push(held);
+    this.countInTransit(held, 1);
     if (info.fragment) {
+      if (local) this.localFragments.add(held);
       const whole = wholeKey(info);
       this.fragments.set(whole, (this.fragments.get(whole) ?? new Set()).add(held));
     }
@@ -141,28 +183,58 @@ export class HeldBundles {
     held.custody = custody;
     this.custodyBytes += change * held.info.size;
     this.custodyCount += change;
+    if (change !== 0) this.countInTransit(held, -change);
+  }
+
+  /** It stays past its lifetime, but no longer holds its room against other bundles. */
+  lapse(held: HeldBundle): void {
+    held.state = 'lapsed';
+    this.setCustody(held, false);
+    this.lapsed.add(held);
   }
 
   remove(held: HeldBundle): void {
     const { info } = held;
+    if (held.state === 'lapsed') this.lapsed.delete(held);
     held.state = 'gone';
     this.setCustody(held, false);
+    this.countInTransit(held, -1);
     this.byKey.delete(info.key);
     this.bySlot[held.slot] = undefined;
     this.freeSlots.push(held.slot);
     this.names.release(held.target);
     this.bytes -= info.size;
     if (info.fragment) {
+      this.localFragments.delete(held);
       const siblings = this.fragments.get(wholeKey(info));
       if (siblings?.delete(held) && siblings.size === 0) this.fragments.delete(wholeKey(info));
     }
     // The heap drops what is gone only from its top, so it is rebuilt before that can pile up.
-    if (this.expiries.size > 2 * this.count + 64) this.expiries = new Heap(byExpiry, [...this.all()]);
+    if (this.expiries.size > 2 * this.count + 64) this.expiries = new Heap(byExpiry, [...this.all()].filter(mayExpire));
   }
 
   /** The bundle that expires next. */
   soonest(): HeldBundle | undefined {
-    while (this.expiries.peek()?.state === 'gone') this.expiries.pop();
+    for (let top = this.expiries.peek(); top && !mayExpire(top); top = this.expiries.peek()) this.expiries.pop();
     return this.expiries.peek();
+  }
+
+  /** The whole bundle for this node that expires next. */
+  soonestArrival(): HeldBundle | undefined {
+    let soonest: HeldBundle | undefined;
+    for (const held of this.custodyCount > 0 ? this.all() : []) {
+      const waits = held.local && held.state === 'stored' && !held.info.fragment;
+      if (waits && (!soonest || byExpiry(held, soonest) < 0)) soonest = held;
+    }
+    return soonest;
+  }
+
+  private countInTransit({ local, info, target }: HeldBundle, sign: number): void {
+    if (local || info.fragment) return;
+    const amount = this.inTransit.get(target) ?? { bytes: 0, count: 0 };
+    amount.bytes += sign * info.size;
+    amount.count += sign;
+    if (amount.count > 0) this.inTransit.set(target, amount);
+    else this.inTransit.delete(target);
   }
 }

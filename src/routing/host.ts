@@ -1,6 +1,7 @@
 import type { NodeId } from '../bundle/eid.js';
 import type { BundleId } from '../bundle/info.js';
 import type { Ack } from './acks.js';
+import type { Evidence } from './evidence.js';
 import type { HeldBundle } from './held.js';
 import type { TableObserver } from './table.js';
 
@@ -12,7 +13,9 @@ export interface RouterHost {
   /** DTN time at the given monotonic time, if the node has a clock. */
   dtnTime(now: number): number | undefined;
   /** The router gives up this bundle. Its decisions on it can be read during this call, and no later. */
-  dropped(held: HeldBundle, reason: RouterDrop, by?: NodeId): void;
+  dropped(held: HeldBundle, reason: RouterDrop, evidence?: Evidence): void;
+  /** Makes the held fragments of a bundle into the whole. Without it, they are handed over as they are. */
+  join?: ((wholeKey: string) => void) | undefined;
   /** Whether the host shows the decisions of past contacts. */
   keepsDecisions?: boolean;
   table?: TableObserver;

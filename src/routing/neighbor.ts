@@ -1,7 +1,7 @@
 import type { NodeId } from '../bundle/eid.js';
 import { AckFeed } from './ack-feed.js';
 import { Advertiser } from './advertiser.js';
-import { Decisions } from './decisions.js';
+import { Decisions, type Outcome } from './decisions.js';
 import type { HeldBundle } from './held.js';
 import { Offers } from './offers.js';
 import { PeerTable } from './peer-table.js';
@@ -10,16 +10,25 @@ import type { Router } from './router.js';
 import { holderBit } from './spread.js';
 import { Transfers } from './transfers.js';
 
+const UNDER_WAY_OR_SENT: ReadonlySet<Outcome> = new Set(['requested', 'sending', 'sent']);
+
+/** A neighbour that has a convergence-layer session and no PRoPHET link. */
+export interface Unlinked {
+  /** Whether there is evidence that it does not speak PRoPHET at all. */
+  isPlain(): boolean;
+  /** The largest bundle that it takes. */
+  transferMru(): number;
+}
+
 export interface NeighborOptions {
-  /** A node that does not speak PRoPHET. */
-  plain?: boolean;
+  unlinked?: Unlinked | undefined;
   /** Says that there is something new to offer, request or send. It must not call back into the router. */
   wake(): void;
 }
 
 /** The routing state of one contact. */
 export class Neighbor {
-  readonly plain: boolean;
+  readonly unlinked: Unlinked | undefined;
   readonly wake: () => void;
   readonly table: PeerTable;
   readonly advertiser: Advertiser;
@@ -32,13 +41,15 @@ export class Neighbor {
   readonly bit: number;
   /** Whether its table has looked like a black hole's. */
   suspicious = false;
+  /** Its second id, in the other scheme. */
+  alias: NodeId | undefined;
 
   constructor(
     router: Router,
     readonly nodeId: NodeId,
     options: NeighborOptions,
   ) {
-    this.plain = options.plain ?? false;
+    this.unlinked = options.unlinked;
     this.bit = holderBit(nodeId);
     this.wake = options.wake;
     this.table = new PeerTable(
@@ -58,8 +69,12 @@ export class Neighbor {
     return this.table.at !== undefined;
   }
 
+  answersTo(node: NodeId): boolean {
+    return node === this.nodeId || node === this.alias;
+  }
+
   /** The neighbour has shown that it holds this bundle, so there is no need to offer it. */
   has(held: HeldBundle): void {
-    if (this.decisions.outcome(held) !== 'sent') this.decisions.advance(held, 'peer-has-it');
+    if (!UNDER_WAY_OR_SENT.has(this.decisions.outcome(held))) this.decisions.advance(held, 'peer-has-it');
   }
 }

@@ -1,5 +1,5 @@
 import { Heap } from '../common/heap.js';
-import type { HeldBundle, HeldBundles } from './held.js';
+import { type Amount, type HeldBundle, type HeldBundles, sizeOf } from './held.js';
 import { POLICIES, type QueueContext, type QueueName } from './queueing.js';
 
 /** Ranking the whole store for each eviction would be quadratic, so one ranking serves this share of a store. */
@@ -30,31 +30,51 @@ export class Quota {
 
   /** The bytes that are free or could be freed. */
   get room(): number {
-    return this.bundles.custodyCount < this.options.count ? this.options.bytes - this.bundles.custodyBytes : 0;
+    return this.roomWithout([], 0);
   }
 
-  get exceeded(): boolean {
-    return this.bundles.bytes > this.options.bytes || this.bundles.count > this.options.count;
+  /** The same, if these bundles in custody went, and that many more places came free. */
+  roomWithout(gone: readonly HeldBundle[], places: number): number {
+    const { custodyBytes, custodyCount } = this.bundles;
+    return custodyCount - gone.length - places < this.options.count
+      ? this.options.bytes - custodyBytes + sizeOf(gone)
+      : 0;
   }
 
-  /** The next bundle to drop, other than `spared`. */
+  /** What is free or could be freed. */
+  get evictable(): Amount {
+    return { bytes: this.room, count: this.options.count - this.bundles.custodyCount };
+  }
+
+  /** What is unused. */
+  get free(): Amount {
+    return { bytes: this.options.bytes - this.bundles.bytes, count: this.options.count - this.bundles.count };
+  }
+
+  /** `leaving` is held now and is about to go. */
+  exceeded(leaving: Amount): boolean {
+    const { bytes, count } = this.free;
+    return bytes + leaving.bytes < 0 || count + leaving.count < 0;
+  }
+
+  /** The next bundle to drop, other than `spared`. One that has lapsed may exist nowhere else, so it goes last. */
   victim(context: QueueContext, spared?: HeldBundle): HeldBundle | undefined {
     const reused = this.usesLeft-- > 0 ? this.next(spared) : undefined;
     if (reused) return reused;
     this.ranking = this.rank(context);
     this.usesLeft = Math.floor(this.bundles.count * RANKING_REUSE);
-    return this.next(spared);
+    return this.next(spared) ?? this.bundles.lapsed.values().next().value;
   }
 
   /** Every bundle that may be dropped, the first to go first. */
   order(context: QueueContext): HeldBundle[] {
     const ranking = this.rank(context);
-    return Array.from({ length: ranking.size }, () => (ranking.pop() as Ranked).held);
+    return [...Array.from({ length: ranking.size }, () => (ranking.pop() as Ranked).held), ...this.bundles.lapsed];
   }
 
   private next(spared: HeldBundle | undefined): HeldBundle | undefined {
     for (let top = this.ranking?.pop(); top; top = this.ranking?.pop()) {
-      if (top.held.state !== 'gone' && top.held !== spared) return top.held;
+      if (top.held.state !== 'gone' && !top.held.custody && top.held !== spared) return top.held;
     }
     return undefined;
   }
@@ -62,7 +82,8 @@ export class Quota {
   private rank(context: QueueContext): Heap<Ranked> {
     const [first = POLICIES.fifo, ...others] = this.options.queue.map((name) => POLICIES[name]);
     const ranked: Ranked[] = [];
-    for (const held of this.bundles.all()) if (!held.custody) ranked.push({ held, score: first(held, context) });
+    for (const held of this.bundles.all())
+      if (!held.custody && !held.local) ranked.push({ held, score: first(held, context) });
     const tieBreak = (a: HeldBundle, b: HeldBundle): number => {
       for (const policy of others) {
         const difference = policy(a, context) - policy(b, context);

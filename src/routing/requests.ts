@@ -1,10 +1,17 @@
-import { type Eid, nodeOf } from '../bundle/eid.js';
-import { type BundleId, type BundleInfo, bundleKey, wholeKey } from '../bundle/info.js';
+import { type Eid, mayTravel, type NodeId, nodeOf } from '../bundle/eid.js';
+import { type BundleId, type BundleInfo, bundleKey, gapsIn, type Range, wholeKey } from '../bundle/info.js';
+import { RecentMap } from '../common/recent.js';
+import { Budget } from './budget.js';
+import type { Outcome } from './decisions.js';
+import { type HeldBundle, rangeOf } from './held.js';
 import type { Neighbor } from './neighbor.js';
 import type { Router } from './router.js';
 
-/** Bounds the requests open with one neighbour, and the offers put off. The rest wait for another offer. */
+/** Bounds the requests open with one neighbour, and the offers put off. The rest are offered again later. */
 const MAX_REQUESTS = 8192;
+/** With more holes than this in what has arrived, a bundle is asked for as it was offered. */
+const MAX_GAPS = 64;
+const MAY_HAVE_IT: ReadonlySet<Outcome> = new Set(['offered', 'declined', 'sent', 'peer-has-it']);
 
 /** A bundle as an offer describes it. */
 export interface Offered extends BundleId {
@@ -18,7 +25,14 @@ export class Requests {
   private readonly awaited = new Map<string, Offered[]>();
   /** Offers to take up later: there was no room, or another neighbour was already asked. */
   private readonly deferred = new Map<string, Offered>();
+  /** For each destination, the length of the smallest bundle that the neighbour has to offer again. */
+  private readonly missed = new RecentMap<NodeId, number>(1024);
+  /** Whether an offer was declined because the same bytes are held under another key. */
+  private declinedInOtherForm = false;
+  private roomHasGrown = false;
   private arrivals = 0;
+  /** Whether the neighbour sends any range of a bundle that it has offered. RFC 6693 does not ask that of it. */
+  cutsToOrder = false;
   /** Whether something that was put off may be worth asking for now. */
   retryDue = false;
 
@@ -38,32 +52,24 @@ export class Requests {
     return arrivals > 0;
   }
 
+  /** Whether a bundle was offered and has been put off. */
+  hasPutOff(key: string): Offered | undefined {
+    return this.deferred.get(key);
+  }
+
   /** The offers to accept: those for this node first, and otherwise in the order given (section 3.4). */
   select(offers: readonly Offered[], now: number): Offered[] {
-    const { routes, holdings, requested } = this.router;
+    const { routes } = this.router;
     const mine: Offered[] = [];
     const others: Offered[] = [];
-    for (const offer of offers) (routes.isLocal(nodeOf(offer.destination)) ? mine : others).push(offer);
-    // Asking for more than the store holds would evict the first of them to make room for the last.
-    let room = holdings.quota.room;
-    const accepts = (offer: Offered, local: boolean): boolean => {
-      const key = bundleKey(offer);
-      const whole = offer.fragment ? wholeKey(offer) : key;
-      if (!this.wants(offer, key, whole, local, now)) return false;
-      const length = offer.payloadLength ?? 0;
-      const siblings = this.awaited.get(whole) ?? [];
-      if (requested.has(key) || length > room || this.awaited.size + siblings.length >= MAX_REQUESTS) {
-        if (this.deferred.size < MAX_REQUESTS && !this.awaits(key, whole)) this.deferred.set(key, offer);
-        return false;
-      }
-      room -= length;
-      requested.add(key);
-      this.deferred.delete(key);
-      siblings.push(offer);
-      this.awaited.set(whole, siblings);
-      return true;
-    };
-    return [...mine.filter((offer) => accepts(offer, true)), ...others.filter((offer) => accepts(offer, false))];
+    for (const offer of offers) {
+      if (mayTravel(offer)) (routes.isLocal(nodeOf(offer.destination)) ? mine : others).push(offer);
+    }
+    const budget = new Budget(this.router);
+    const requests: Offered[] = [];
+    for (const offer of mine) this.consider(offer, true, budget, requests, now);
+    for (const offer of others) this.consider(offer, false, budget, requests, now);
+    return requests;
   }
 
   /** Selects among the offers that were put off. */
@@ -71,7 +77,32 @@ export class Requests {
     const offers = [...this.deferred.values()];
     this.deferred.clear();
     this.retryDue = false;
+    this.roomHasGrown = false;
     return this.select(offers, now);
+  }
+
+  /** A held bundle is going that this node would take again. The neighbour does not offer a bundle twice unasked. */
+  lost(held: HeldBundle): void {
+    const outcome = this.neighbor.decisions.outcome(held);
+    if (this.declinedInOtherForm || MAY_HAVE_IT.has(outcome)) this.miss(held.node, held.info.payloadLength);
+  }
+
+  /** Whether to ask the neighbour to make its offers again, because there is room now for something that it has. */
+  takeWishForOffers(): boolean {
+    if (this.missed.size === 0 || this.deferred.size > MAX_REQUESTS / 2) return false;
+    const { routes } = this.router;
+    const budget = new Budget(this.router);
+    const worthIt = [...this.missed].some(
+      ([node, length]) => routes.isLocal(node) || budget.allowsTransit(node, length, true),
+    );
+    if (worthIt) this.missed.clear();
+    return worthIt;
+  }
+
+  /** What was put off is looked at again once the open requests are met, so that the work is done in batches. */
+  roomGrew(): void {
+    if (this.done) this.scheduleRetry();
+    else this.roomHasGrown = true;
   }
 
   /** Record Bundle Received. It may have come from any neighbour, and may have been refused. */
@@ -87,6 +118,7 @@ export class Requests {
     });
     if (left.length > 0) this.awaited.set(whole, left);
     else this.awaited.delete(whole);
+    if (this.done && this.roomHasGrown) this.scheduleRetry();
     this.arrivals++;
     this.neighbor.wake();
   }
@@ -103,6 +135,56 @@ export class Requests {
     if (this.deferred.size === 0) return;
     this.retryDue = true;
     this.neighbor.wake();
+  }
+
+  private consider(offer: Offered, local: boolean, budget: Budget, requests: Offered[], now: number): void {
+    const { holdings, requested } = this.router;
+    const key = bundleKey(offer);
+    const whole = offer.fragment ? wholeKey(offer) : key;
+    if (!this.wants(offer, key, whole, local, now)) return;
+    const gaps = local ? this.gapsIn(offer, whole) : undefined;
+    const length = gaps ? gaps.reduce((sum, gap) => sum + gap.length, 0) : (offer.payloadLength ?? 0);
+    const parts =
+      gaps && this.cutsToOrder && gaps.length <= MAX_GAPS
+        ? gaps.map((fragment) => ({ ...offer, fragment, payloadLength: fragment.length }))
+        : [offer];
+    const keys = parts.map((part) => (part === offer ? key : bundleKey(part)));
+    const siblings = this.awaited.get(whole) ?? [];
+    const possible =
+      !keys.some((part) => requested.has(part)) &&
+      this.awaited.size + siblings.length < MAX_REQUESTS &&
+      (local
+        ? budget.allowsArrival(offer, length)
+        : budget.allowsTransit(offer.destination, length, holdings.unwanted.has(key)));
+    if (!possible) {
+      if (this.deferred.size >= MAX_REQUESTS) this.miss(nodeOf(offer.destination), length);
+      else if (!this.awaits(key, whole)) this.deferred.set(key, offer);
+      return;
+    }
+    budget.spend(length);
+    this.deferred.delete(key);
+    for (const [i, part] of parts.entries()) requested.add(keys[i] as string, part.payloadLength ?? 0);
+    siblings.push(...parts);
+    requests.push(...parts);
+    this.awaited.set(whole, siblings);
+  }
+
+  /** The parts of an offer that the fragments held here leave out. Undefined if they hold none of it. */
+  private gapsIn({ fragment, payloadLength = 0, destination }: Offered, whole: string): Range[] | undefined {
+    const held = this.router.bundles
+      .fragmentsOf(whole)
+      .filter(({ info }) => info.destination === destination && (fragment || info.totalLength === payloadLength));
+    if (held.length === 0) return undefined;
+    const range = fragment ?? { offset: 0, length: payloadLength };
+    const gaps = gapsIn(
+      held.map(({ info }) => rangeOf(info)),
+      range,
+    );
+    return gaps[0]?.length === range.length ? undefined : gaps;
+  }
+
+  private miss(node: NodeId, length: number): void {
+    this.missed.set(node, Math.min(length, this.missed.get(node) ?? length));
   }
 
   private awaits(key: string, whole: string): boolean {
@@ -128,8 +210,12 @@ export class Requests {
     if (same) {
       same.holders |= this.neighbor.bit;
       this.neighbor.has(same);
+      return false;
     }
-    if (same || (offer.fragment && bundles.get(whole)) || this.covered(offer, whole)) return false;
-    return local || !holdings.evicted.has(key);
+    if ((offer.fragment && bundles.get(whole)) || this.covered(offer, whole)) {
+      this.declinedInOtherForm = true;
+      return false;
+    }
+    return local || holdings.unwanted.get(key) !== 'operator';
   }
 }

@@ -1,10 +1,12 @@
-import { type Eid, type NodeId, nodeOf } from '../bundle/eid.js';
+import { type Eid, mayTravel, type NodeId, nodeOf } from '../bundle/eid.js';
 import { type BundleId, bundleKey, expiryOf } from '../bundle/info.js';
 import { RecentMap } from '../common/recent.js';
 import { MINUTE } from '../common/units.js';
 import { AckTable } from './acks.js';
+import { Requested } from './budget.js';
 import type { Decisions } from './decisions.js';
-import { HeldBundles } from './held.js';
+import { type Evidence, evidenceOfAck, evidenceOfHandover } from './evidence.js';
+import { type HeldBundle, HeldBundles } from './held.js';
 import { Holdings } from './holdings.js';
 import type { RouterHost } from './host.js';
 import { Names } from './names.js';
@@ -42,8 +44,7 @@ export class Router {
   readonly neighbors = new Set<Neighbor>();
   /** The decisions that are kept true as bundles leave. A past contact's stay until the host takes them out. */
   readonly decisions = new Set<Decisions>();
-  /** The keys that some neighbour has been asked for. */
-  readonly requested = new Set<string>();
+  readonly requested = new Requested();
   /** For each node, the serial of the last ACK that it has heard from this one. */
   readonly acksHeard = new RecentMap<NodeId, number>(MAX_NODES_REMEMBERED);
   /** The sum of the table's values before the latest RIB was applied, which compares fairly with that RIB's. */
@@ -82,7 +83,7 @@ export class Router {
 
   /**
    * Recalc Dlvy Predictabilities, for a RIB that is complete. `changesOnly` carries the peer's ageing rate if the
-   * RIB leaves out what has not changed. A neighbour that does not speak PRoPHET supplies an empty one.
+   * RIB leaves out what has not changed. A neighbour without a link supplies an empty one.
    */
   exchange(neighbor: Neighbor, rib: Rib, changesOnly: { rate: number } | undefined, now: number): void {
     const { table, names } = this;
@@ -103,33 +104,20 @@ export class Router {
       neighbor.suspicious = true;
       this.host.suspiciousTable?.(nodeId);
     }
-    neighbor.offers.reconsider(!changesOnly, now);
+    if (neighbor.unlinked) for (const held of this.bundles.all()) this.reviewHandover(held, neighbor, now);
+    neighbor.offers.reconsider(!changesOnly || neighbor.offers.repeatDue, now);
+    neighbor.offers.repeatDue = false;
   }
 
   /** A bundle has reached its destination in the zone: by the word of the neighbour `from`, or else here. */
   acknowledge(bundle: BundleId & { destination: Eid }, from: NodeId | undefined, now: number): void {
-    const key = bundleKey(bundle);
-    const known = this.acks.get(key);
-    if (known?.destination === bundle.destination) {
-      if (from) known.from = from;
-      return;
-    }
-    if (from && this.routes.isLocal(nodeOf(bundle.destination))) {
-      if (!this.bundles.get(key) && !this.host.hasDelivered({ ...bundle, fragment: undefined })) {
-        this.host.falseAck?.(key, from);
-      }
-      return;
-    }
-    const copies = [this.bundles.get(key), ...this.bundles.fragmentsOf(key)]
-      .filter((held) => held !== undefined)
-      .filter((held) => held.info.destination === bundle.destination);
-    for (const held of copies) if (!held.local) this.holdings.drop(held, 'acknowledged', from);
+    if (mayTravel(bundle)) this.delivered(bundle, from, undefined, now);
+  }
 
-    const expiresAt = copies[0] ? expiryOf(copies[0].info) : this.presumedExpiry(bundle, from, now);
-    if (known || expiresAt <= now) return;
-    const ack = this.acks.add(key, { ...bundle, expiresAt, forgetAt: expiresAt + this.parameters.lifetime }, from);
-    this.host.ackLearned?.(key, ack);
-    for (const neighbor of this.neighbors) if (neighbor.nodeId !== from) neighbor.wake();
+  /** Ends the zone's part for a bundle that a neighbour without a link has taken, if that proves enough. */
+  reviewHandover(held: HeldBundle, neighbor: Neighbor, now: number): void {
+    const evidence = evidenceOfHandover(held, neighbor, this.routes);
+    if (evidence) this.delivered(held.info, undefined, evidence, now);
   }
 
   /** Route Import, or with no `route` its removal. Neighbours hear of it in their next round. */
@@ -151,6 +139,38 @@ export class Router {
   handleTimeout(now: number): void {
     this.holdings.expire(now);
     this.prune(now);
+  }
+
+  private delivered(
+    bundle: BundleId & { destination: Eid },
+    from: NodeId | undefined,
+    handover: Evidence | undefined,
+    now: number,
+  ): void {
+    const key = bundleKey(bundle);
+    const known = this.acks.get(key);
+    if (known?.destination === bundle.destination) {
+      if (from) known.from = from;
+      return;
+    }
+    if (from && this.routes.isLocal(nodeOf(bundle.destination))) {
+      if (!this.bundles.get(key) && !this.host.hasDelivered({ ...bundle, fragment: undefined })) {
+        this.host.falseAck?.(key, from);
+      }
+      return;
+    }
+    const copies = [this.bundles.get(key), ...this.bundles.fragmentsOf(key)]
+      .filter((held) => held !== undefined)
+      .filter((held) => held.info.destination === bundle.destination);
+    for (const held of copies.filter(({ local }) => !local)) {
+      this.holdings.drop(held, 'acknowledged', from ? evidenceOfAck(held.node, from, this.neighbors) : handover);
+    }
+
+    const expiresAt = copies[0] ? expiryOf(copies[0].info) : this.presumedExpiry(bundle, from, now);
+    if (known || expiresAt <= now) return;
+    const ack = this.acks.add(key, { ...bundle, expiresAt, forgetAt: expiresAt + this.parameters.lifetime }, from);
+    this.host.ackLearned?.(key, ack);
+    for (const neighbor of this.neighbors) if (neighbor.nodeId !== from) neighbor.wake();
   }
 
   /** An ACK does not carry its bundle's lifetime, so the zone's stands in. With no clock, half of it is taken as spent. */

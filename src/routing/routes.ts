@@ -1,4 +1,4 @@
-import type { NodeId } from '../bundle/eid.js';
+import { LOCAL_NODE, type NodeId } from '../bundle/eid.js';
 import type { Name, Names } from './names.js';
 import { bestMatch } from './patterns.js';
 import type { PredictabilityTable } from './table.js';
@@ -27,7 +27,7 @@ export class Routes {
   }
 
   isLocal(node: NodeId): boolean {
-    return this.nodeIds.includes(node);
+    return this.nodeIds.includes(node) || node === LOCAL_NODE;
   }
 
   /** The name under which `node` is routed. A node that is known by name is in the zone, whatever pattern it fits. */
@@ -36,6 +36,11 @@ export class Routes {
     const learned = this.table.patternFor(node);
     const own = this.imported.size > 0 ? bestMatch(this.imported.keys(), node) : undefined;
     return (own && own.length >= (learned?.length ?? 0) ? own : learned) ?? node;
+  }
+
+  /** The next hop, if `node` is reached by a route that this node has imported. */
+  nextHop(node: NodeId): NodeId | undefined {
+    return this.imported.size > 0 ? this.imported.get(this.keyFor(node))?.via : undefined;
   }
 
   /** P(A,D) for a name that `keyFor` gave. */

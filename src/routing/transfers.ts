@@ -1,7 +1,7 @@
 import { type BundleId, bundleKey, type Range } from '../bundle/info.js';
 import { Heap } from '../common/heap.js';
 import { KIB } from '../common/units.js';
-import type { Outcome } from './decisions.js';
+import { HAS_HAD_IT, type Outcome } from './decisions.js';
 import { type HeldBundle, rangeOf } from './held.js';
 import type { Neighbor } from './neighbor.js';
 import type { Router } from './router.js';
@@ -13,8 +13,6 @@ const MAX_PIECES = 2048;
 
 /** A neighbour may take up an offer long after it declined it. */
 const MAY_BE_REQUESTED: ReadonlySet<Outcome> = new Set(['declined', 'chosen', 'cut', 'refused']);
-/** A neighbour nearly always declines a bundle because it has it, or has evicted it. */
-const HAS_HAD_IT: ReadonlySet<Outcome> = new Set(['sent', 'peer-has-it', 'declined']);
 
 /** A bundle, or with `range` a fragment cut from it. */
 export interface Piece {
@@ -87,7 +85,7 @@ export class Transfers {
   request(id: BundleId): void {
     const held = this.router.bundles.containing(id);
     const key = bundleKey(id);
-    if (!held || this.keys.has(key)) return;
+    if (held?.state !== 'stored' || held.local || this.keys.has(key)) return;
     if (!this.open.has(held) && !MAY_BE_REQUESTED.has(this.neighbor.decisions.outcome(held))) return;
     const range = key === held.info.key ? undefined : id.fragment;
     if (range && !(held.info.mayFragment && range.length > 0)) return;
@@ -117,8 +115,11 @@ export class Transfers {
     return undefined;
   }
 
-  /** `arrived` is the number of payload bytes that the neighbour confirmed of a transfer that was cut. */
-  finish(transfer: Transfer, outcome: TransferOutcome, now: number, arrived = 0): void {
+  /**
+   * `arrived` is the number of payload bytes that the neighbour confirmed of a transfer that was cut. It was `split`
+   * if it had to go as fragments.
+   */
+  finish(transfer: Transfer, outcome: TransferOutcome, now: number, arrived = 0, split = false): void {
     const { held } = transfer;
     const size = transfer.range?.length ?? held.info.size;
     if (outcome === 'sent') this.carried += size;
@@ -129,9 +130,13 @@ export class Transfers {
     }
     const overall = this.settle(transfer, outcome);
     if (held.state === 'gone' || (overall !== 'sent' && overall !== 'peer-has-it')) return;
-    const { decisions, offers } = this.neighbor;
-    if (overall === 'sent') this.router.holdings.forwarded(held, decisions.get(held).peer);
-    if (offers.endsAt(held.node)) this.router.acknowledge(held.info, undefined, now);
+    const { decisions, unlinked, nodeId } = this.neighbor;
+    // Fragments that may never be joined are no second copy.
+    if (overall === 'sent' && !(unlinked && split)) this.router.holdings.forwarded(held, decisions.get(held).peer);
+    if (!unlinked) return;
+    held.handover = { to: nodeId, whole: !split && !held.info.fragment };
+    this.router.host.historyChanged?.(held);
+    this.router.reviewHandover(held, this.neighbor, now);
   }
 
   /** The contact is over. Transfers under way are still to be passed to `finish`. */
@@ -175,13 +180,15 @@ export class Transfers {
     this.open.delete(held);
     held.pending--;
     if (HAS_HAD_IT.has(outcome)) held.holders |= this.neighbor.bit;
-    this.neighbor.decisions.advance(held, outcome);
+    // Its own offer of the bundle may have crossed ours, and says more than its silence.
+    const shown = outcome === 'declined' && this.neighbor.decisions.outcome(held) === 'peer-has-it';
+    if (!shown) this.neighbor.decisions.advance(held, outcome);
   }
 
   private rememberCut({ held, range = rangeOf(held.info) }: Transfer, arrived: number): void {
     const cuts = held.cuts ?? [];
     const worthIt = arrived >= SMALLEST_PIECE && arrived < range.length && cuts.length < MAX_PIECES - 1;
-    if (!worthIt || !held.info.mayFragment || held.state === 'gone' || this.neighbor.plain) return;
+    if (!worthIt || !held.info.mayFragment || held.state === 'gone' || this.neighbor.unlinked) return;
     held.cuts = [...new Set([...cuts, range.offset + arrived])].sort((a, b) => a - b);
     this.router.host.historyChanged?.(held);
   }

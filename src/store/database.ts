@@ -2,11 +2,10 @@ import type { Clock, Timer } from '../common/clock.js';
 import { ProphetError } from '../common/errors.js';
 import type { Logger } from '../common/log.js';
 import { MIB, SECOND } from '../common/units.js';
-import type { Damage } from './damage.js';
+import type { Disk } from './disk.js';
 import { Group } from './group.js';
-import { causeOf, isCorruption, type LevelDb, openLevel, roomToOpen } from './level.js';
+import { causeOf, isCorruption, type LevelDb } from './level.js';
 import { isSound, seal, unseal } from './seal.js';
-import type { Space } from './space.js';
 
 const FLUSH_DELAY = SECOND / 2;
 /** A merge of tables holds its inputs until its outputs are written. */
@@ -15,22 +14,13 @@ const ROOM_TO_COMPACT = 8 * MIB;
 /** Undefined deletes the key. */
 type Writes = Map<string, Buffer | undefined>;
 
-export interface DatabaseOptions {
-  location: string;
-  clock: Clock;
-  log: Logger;
-  damage: Damage;
-  /** Undefined for a read-only store, which ignores writes. */
-  space: Space | undefined;
-}
-
 /** LevelDB with checked values, grouped synced writes, and recovery from failed writes and from damage. */
 export class Database {
   /** Each is called as a group is formed, and may add to it. */
   readonly stamps: (() => void)[] = [];
   private queued: Writes = new Map();
   private writing: Writes | undefined;
-  private readonly group = new Group(() => this.writeQueued());
+  private readonly group: Group;
   private timer: Timer | undefined;
   /** Set from a failed write until the database is reopened: LevelDB can lose what it is given in between. */
   private failure: string | undefined;
@@ -39,16 +29,21 @@ export class Database {
 
   private constructor(
     private level: LevelDb,
-    private readonly options: DatabaseOptions,
-  ) {}
+    private readonly disk: Disk,
+    private readonly clock: Clock,
+    private readonly log: Logger,
+  ) {
+    this.group = new Group(() => this.writeQueued(), clock);
+  }
 
-  static async open(options: DatabaseOptions): Promise<Database> {
-    return new Database(await openLevel(options.location, options.damage), options);
+  /** On a disk that is only to be read, writes are ignored. */
+  static async open(disk: Disk, clock: Clock, log: Logger): Promise<Database> {
+    return new Database(await disk.openDatabase(), disk, clock, log);
   }
 
   /** Why nothing can be written just now. */
   get fault(): string | undefined {
-    if (!this.options.space) return 'the store is open for reading only';
+    if (!this.disk.space) return 'the store is open for reading only';
     if (this.closed) return 'the store is closed';
     return this.failure && `the database cannot be written: ${this.failure}`;
   }
@@ -116,7 +111,7 @@ export class Database {
   /** Frees the disk space of deleted records. A failure shows at the next write. */
   async compact(start: string, end: string): Promise<void> {
     await this.flush();
-    await this.options.space?.release(ROOM_TO_COMPACT);
+    await this.disk.space?.release(ROOM_TO_COMPACT);
     await this.level.compactRange(start, end);
   }
 
@@ -148,7 +143,7 @@ export class Database {
           if (isSound(key, sealed)) {
             if (!visit(key, sealed)) return;
           } else if (lenient) {
-            this.options.damage.report(`the record ${key.slice(0, 200)} was damaged and is lost`);
+            this.disk.damage.report(`the record ${key.slice(0, 200)} was damaged and is lost`);
             if (!this.queued.has(key) && !this.writing?.has(key)) this.delete(key);
           } else {
             throw new Error('Corruption: a record fails its checksum');
@@ -161,7 +156,7 @@ export class Database {
   }
 
   private enqueue(key: string, sealed: Buffer | undefined): void {
-    if (!this.options.space) return;
+    if (!this.disk.space) return;
     this.queued.set(key, sealed);
     this.flushSoon();
   }
@@ -169,7 +164,7 @@ export class Database {
   private flushSoon(): void {
     if (this.closed) return;
     // A failure is logged where it happens, and sets this timer again.
-    this.timer ??= this.options.clock.after(FLUSH_DELAY, () => this.flush().catch(() => {}));
+    this.timer ??= this.clock.after(FLUSH_DELAY, () => this.flush().catch(() => {}));
   }
 
   private async writeQueued(): Promise<void> {
@@ -183,10 +178,10 @@ export class Database {
     try {
       if (!this.failure && !this.suspicion) await this.write(writes).catch((error) => this.failed(error));
       if (this.failure || this.suspicion) await this.reopenAndWrite(writes);
-      if (known) this.options.log.info('the database can be written again');
+      if (known) this.log.info('the database can be written again');
     } catch (error) {
       this.failed(error);
-      if (!known) this.options.log.error('the database cannot be written', { error: this.failure });
+      if (!known) this.log.error('the database cannot be written', { error: this.failure });
       for (const [key, sealed] of this.queued) writes.set(key, sealed);
       this.queued = writes;
       this.flushSoon();
@@ -209,19 +204,19 @@ export class Database {
       else batch.del(key);
     }
     await batch.write({ sync: true });
-    this.options.space?.written();
+    this.disk.space?.written();
   }
 
   private async reopenAndWrite(writes: Writes): Promise<void> {
-    const { location, damage, space } = this.options;
-    let room = await roomToOpen(location);
+    const { name, space } = this.disk;
+    let room = await this.disk.roomToOpen();
     for (const [key, sealed] of writes) room += key.length + (sealed?.length ?? 0);
     // If it was a merge that failed, that will start again at once.
     if (/\.ldb/.test(this.failure ?? '')) await space?.release(room + ROOM_TO_COMPACT);
     // While it stays open it can at least be read, so it is closed only when there is room to open it again.
-    if (space && !(await space.release(room))) throw new Error(`the disk that holds ${location} is full`);
+    if (space && !(await space.release(room))) throw new Error(`the disk that holds ${name} is full`);
     await this.level.close();
-    this.level = await openLevel(location, damage, this.suspicion);
+    this.level = await this.disk.openDatabase(this.suspicion);
     this.suspicion = undefined;
     await this.write(writes);
     this.failure = undefined;

@@ -1,15 +1,13 @@
-import { type BundleId, type BundleInfo, wholeKey } from '../bundle/info.js';
+import { type BundleId, type BundleInfo, expiryOf, wholeKey } from '../bundle/info.js';
 import type { Clock, Timer } from '../common/clock.js';
 import { DAY, MINUTE } from '../common/units.js';
 import type { Database } from './database.js';
 
 const PREFIX = 'delivered/';
-/** A copy outlives its lifetime by as long as its carriers were switched off with no clock to tell them. */
-const GRACE = 30 * DAY;
-/** Bounds the disk that senders can take with long lifetimes: about 80 MB. The oldest marks go first. */
+/** Bounds the disk that marks take: about 80 MB. */
 const MAX_MARKS = 1_000_000;
 
-type Mark = [markedAt: number, until: number];
+type Mark = [markedAt: number, expiresAt: number];
 
 /** The ids of the bundles that have reached this node as their destination. They stay on disk, not in memory. */
 export class DeliveredSet {
@@ -32,7 +30,7 @@ export class DeliveredSet {
 
   add(bundle: BundleInfo): void {
     const now = this.clock.now();
-    const mark: Mark = [now, Math.max(now, bundle.bornAt + bundle.lifetime) + GRACE];
+    const mark: Mark = [now, Math.max(now, expiryOf(bundle))];
     this.database.put(PREFIX + wholeKey(bundle), mark);
     if (++this.added === Math.ceil(this.limit / 4)) this.sweepAfter(0);
   }
@@ -45,20 +43,21 @@ export class DeliveredSet {
     this.timer?.cancel();
   }
 
-  /** Forgets the marks that have served their time, and the oldest of any that are over the limit. */
+  /**
+   * Forgets the marks that are over the limit, those of the bundles that expired longest ago first. Age alone is no
+   * reason to forget one: a copy outlives its lifetime by as long as its carrier was off and could not tell how long.
+   */
   async sweep(): Promise<void> {
     const now = this.clock.now();
-    const times: number[] = [];
+    // Among bundles that still live, the oldest mark goes first, so that long lifetimes cannot push the others out.
+    const rank = ([markedAt, expiresAt]: Mark): number => (expiresAt < now ? expiresAt - now : markedAt);
+    const ranks: number[] = [];
     await this.database.flush();
-    await this.database.scan(PREFIX, (key, value) => {
-      const [markedAt, until] = value as Mark;
-      if (until < now) this.database.delete(PREFIX + key);
-      else times.push(markedAt);
-    });
-    const oldestKept = Float64Array.from(times).sort()[times.length - this.limit];
-    if (oldestKept === undefined) return;
-    await this.database.scan(PREFIX, (key, value) => {
-      if ((value as Mark)[0] < oldestKept) this.database.delete(PREFIX + key);
+    await this.database.scan(PREFIX, (_, mark) => ranks.push(rank(mark as Mark)));
+    if (ranks.length <= this.limit) return;
+    const lowestKept = Float64Array.from(ranks).sort()[ranks.length - this.limit] as number;
+    await this.database.scan(PREFIX, (key, mark) => {
+      if (rank(mark as Mark) < lowestKept) this.database.delete(PREFIX + key);
     });
   }
 

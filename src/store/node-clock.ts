@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { uptime } from 'node:os';
-import type { Clock, Timer } from '../common/clock.js';
+import { type Clock, soon, type Timer } from '../common/clock.js';
 import type { Logger } from '../common/log.js';
 import { formatDuration, SECOND } from '../common/units.js';
 import type { Database } from './database.js';
@@ -83,6 +83,7 @@ export class NodeClock implements Clock {
   readonly now = (): number => this.options.clock.now() + this.offset;
   readonly wall = (): number | undefined => this.options.clock.wall();
   readonly after = (ms: number, fire: () => void): Timer => this.options.clock.after(ms, fire);
+  readonly soon = (fire: () => void): void => soon(this.options.clock, fire);
 
   /** For when damage took the recorded time, and other records show that it was later. */
   advanceTo(time: number): void {

@@ -1,19 +1,18 @@
-import { mkdir, rm, stat } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { type Clock, systemClock } from '../common/clock.js';
-import { codeOf, ProphetError } from '../common/errors.js';
+import { ProphetError } from '../common/errors.js';
 import type { Logger } from '../common/log.js';
 import { DAY } from '../common/units.js';
 import { BundleStore } from './bundles.js';
-import { Damage } from './damage.js';
+import { openDirectory } from './data-directory.js';
 import { Database } from './database.js';
 import { DeliveredSet } from './delivered.js';
-import { checkFormat, lockDirectory, makePrivate, standIn, writeFormat } from './directory.js';
-import { causeOf, roomToOpen } from './level.js';
+import type { Disk, TextFiles } from './disk.js';
+import { causeOf } from './level.js';
 import { type Boot, NodeClock, systemBoot } from './node-clock.js';
 import { PayloadFiles } from './payload-files.js';
-import { Space } from './space.js';
 import type { Records, Store } from './types.js';
+import { type Undo, unwind } from './undo.js';
 
 const DEFAULT_MAX_DOWNTIME = 30 * DAY;
 
@@ -26,51 +25,17 @@ export interface StoreOptions {
   readOnly?: boolean | undefined;
   /** The default is the system's boot id and uptime with the system's clock, and nothing with any other. */
   boot?: (() => Boot | undefined) | undefined;
+  /** The default is the directory itself. */
+  disk?: Disk | undefined;
 }
 
 /** A store, with the parts that bundle agents use. */
 export interface NodeStore extends Store {
   readonly bundles: BundleStore;
   readonly delivered: DeliveredSet;
+  readonly texts: TextFiles;
   /** Why a bundle of this size cannot be written now, or undefined if it can. */
   refuse(bytes: number): string | undefined;
-}
-
-/** What must be undone, in reverse order, to close the store or to give up opening it. */
-type Undo = (() => unknown)[];
-
-async function unwind(undo: Undo): Promise<void> {
-  const failures: unknown[] = [];
-  for (const step of undo.toReversed()) {
-    try {
-      await step();
-    } catch (error) {
-      failures.push(error);
-    }
-  }
-  if (failures.length > 0) throw failures[0];
-}
-
-/** Resolves to where the database is to be opened. */
-async function prepareToRead(dir: string, damage: Damage, undo: Undo): Promise<string> {
-  await checkFormat(dir, damage);
-  await stat(join(dir, 'db')).catch((error) => {
-    throw codeOf(error) === 'ENOENT' ? new ProphetError('NOT_FOUND', `no node has kept its data in ${dir}`) : error;
-  });
-  const location = await standIn(join(dir, 'db'));
-  undo.push(() => rm(location, { recursive: true, force: true }));
-  return location;
-}
-
-async function prepareToWrite(dir: string, damage: Damage, space: Space, undo: Undo): Promise<string> {
-  const location = join(dir, 'db');
-  await makePrivate(dir);
-  const recorded = await checkFormat(dir, damage);
-  await space.release(await roomToOpen(location));
-  undo.push(await lockDirectory(dir), () => space.close());
-  for (const name of ['db', 'payloads']) await mkdir(join(dir, name), { recursive: true, mode: 0o700 });
-  if (!recorded) await writeFormat(dir);
-  return location;
 }
 
 function recordsIn<T>(database: Database, name: string): Records<T> {
@@ -86,16 +51,14 @@ function recordsIn<T>(database: Database, name: string): Records<T> {
   };
 }
 
-async function assemble(dir: string, options: StoreOptions, undo: Undo): Promise<NodeStore> {
+async function assemble(disk: Disk, options: StoreOptions, undo: Undo): Promise<NodeStore> {
   const { log, readOnly = false, maxDowntime = DEFAULT_MAX_DOWNTIME } = options;
-  const damage = new Damage(log, readOnly ? undefined : join(dir, 'damaged'));
-  const space = readOnly ? undefined : new Space(dir);
-  const location = await (space ? prepareToWrite(dir, damage, space, undo) : prepareToRead(dir, damage, undo));
-  const database = await Database.open({ location, clock: options.clock, log, damage, space });
+  const { damage, space, texts } = disk;
+  undo.push(() => disk.close());
+  const database = await Database.open(disk, options.clock, log);
   const refuse = (bytes: number) => database.fault ?? space?.refuse(bytes);
-  const files = new PayloadFiles(join(dir, 'payloads'), options.clock, damage, refuse);
+  const files = new PayloadFiles(disk.payloads, options.clock, refuse);
   undo.push(
-    () => damage.settled,
     () => files.close(),
     () => database.close(),
   );
@@ -115,6 +78,7 @@ async function assemble(dir: string, options: StoreOptions, undo: Undo): Promise
     clock,
     bundles,
     delivered,
+    texts,
     refuse,
     damage: damage.notes,
     get fault() {
@@ -130,7 +94,8 @@ async function assemble(dir: string, options: StoreOptions, undo: Undo): Promise
 export async function openStore(dir: string, options: StoreOptions): Promise<NodeStore> {
   const undo: Undo = [];
   try {
-    return await assemble(resolve(dir), options, undo);
+    const disk = options.disk ?? (await openDirectory(resolve(dir), options.log, options.readOnly ?? false));
+    return await assemble(disk, options, undo);
   } catch (cause) {
     await unwind(undo).catch(() => {});
     if (cause instanceof ProphetError) throw cause;

@@ -1,12 +1,9 @@
-import { type FileHandle, open, readdir, rm } from 'node:fs/promises';
-import { join } from 'node:path';
 import { CRC_32C, crcOf } from '../bundle/crc.js';
 import type { Range } from '../bundle/info.js';
 import type { Clock, Timer } from '../common/clock.js';
 import { codeOf, messageOf, ProphetError } from '../common/errors.js';
 import { SECOND } from '../common/units.js';
-import type { Damage } from './damage.js';
-import { syncFolder } from './directory.js';
+import type { Folder, OpenFile } from './disk.js';
 import { Group } from './group.js';
 import { BLOCK_BYTES, Spool } from './spool.js';
 
@@ -28,7 +25,7 @@ export function serialName(serial: number): string {
   return serial.toString(16).padStart(12, '0');
 }
 
-async function readFully(handle: FileHandle, position: number, length: number): Promise<Buffer> {
+async function readFully(handle: OpenFile, position: number, length: number): Promise<Buffer> {
   const bytes = Buffer.allocUnsafeSlow(length);
   for (let done = 0; done < length; ) {
     const { bytesRead } = await handle.read(bytes, done, length - done, position + done);
@@ -47,26 +44,22 @@ export class PayloadFiles {
   private readonly removals = new Set<Promise<void>>();
 
   constructor(
-    private readonly folder: string,
+    private readonly folder: Folder,
     private readonly clock: Clock,
-    private readonly damage: Damage,
     private readonly refuse: (bytes: number) => string | undefined,
   ) {
-    this.names = new Group(() => syncFolder(folder));
+    this.names = new Group(() => folder.sync(), clock);
   }
 
   async list(): Promise<number[]> {
-    const names = await readdir(this.folder).catch((error) => {
-      if (codeOf(error) !== 'ENOENT') throw error;
-      return [];
-    });
+    const names = await this.folder.list();
     return names.filter((name) => /^[\da-f]{12}$/.test(name)).map((name) => Number.parseInt(name, 16));
   }
 
   spool(serial: number): Spool {
     const remove = () => this.unlink(serial);
     return new Spool(serial, {
-      path: this.path(serial),
+      open: () => this.folder.open(serialName(serial), 'w'),
       refuse: this.refuse,
       syncName: () => this.names.run(),
       remove,
@@ -90,7 +83,7 @@ export class PayloadFiles {
 
   setAside(serial: number): Promise<void> {
     this.awaited.delete(serial);
-    return this.damage.setAside(this.path(serial));
+    return this.folder.setAside(serialName(serial));
   }
 
   async close(): Promise<void> {
@@ -98,15 +91,12 @@ export class PayloadFiles {
     await Promise.all(this.removals);
   }
 
-  private path(serial: number): string {
-    return join(this.folder, serialName(serial));
-  }
-
   private unlink(serial: number): Promise<void> {
     this.lingering.get(serial)?.cancel();
     this.lingering.delete(serial);
     this.awaited.delete(serial);
-    const removal = rm(this.path(serial), { force: true })
+    const removal = this.folder
+      .remove(serialName(serial))
       // A file that stays is removed at the next start.
       .catch(() => {})
       .then(() => void this.removals.delete(removal));
@@ -122,9 +112,9 @@ export class PayloadFiles {
   }
 
   private async *stream(file: PayloadFile, { offset, length }: Range): AsyncGenerator<Uint8Array> {
-    let handle: FileHandle | undefined;
+    let handle: OpenFile | undefined;
     try {
-      handle = await open(this.path(file.serial), 'r').finally(() => this.opened(file.serial));
+      handle = await this.folder.open(serialName(file.serial), 'r').finally(() => this.opened(file.serial));
       const end = offset + length;
       const lastBlockEnd = Math.min(file.length, Math.ceil(end / BLOCK_BYTES) * BLOCK_BYTES);
       for (let start = offset - (offset % BLOCK_BYTES); start < end; start += READ_BYTES) {

@@ -1,7 +1,7 @@
-import { type FileHandle, open } from 'node:fs/promises';
 import { CRC_32C, crcOf } from '../bundle/crc.js';
 import { messageOf, ProphetError } from '../common/errors.js';
 import { KIB } from '../common/units.js';
+import type { OpenFile } from './disk.js';
 
 /** A larger payload goes to a file of its own: LevelDB rewrites its values many times, and stalls on large ones. */
 export const MAX_INLINE_BYTES = 64 * KIB;
@@ -18,7 +18,7 @@ function recycle(buffer: Buffer): void {
 
 /** What a spool needs from the folder of payload files. */
 export interface SpoolTarget {
-  path: string;
+  open(): Promise<OpenFile>;
   /** Why this many more bytes do not fit on the disk, if they do not. */
   refuse(bytes: number): string | undefined;
   syncName(): Promise<void>;
@@ -30,7 +30,7 @@ export class Spool {
   length = 0;
   private readonly checksums: number[] = [];
   private block: Buffer | undefined;
-  private file: Promise<FileHandle> | undefined;
+  private file: Promise<OpenFile> | undefined;
   private named: Promise<void> | undefined;
   private readonly writes = new Set<Promise<void>>();
   private failure: ProphetError | undefined;
@@ -101,7 +101,7 @@ export class Spool {
     const position = this.checksums.length * BLOCK_BYTES;
     this.checksums.push(crcOf(CRC_32C, buffer.subarray(0, length)));
     this.block = undefined;
-    this.file ??= open(this.target.path, 'w', 0o600);
+    this.file ??= this.target.open();
     // The name is synced while the data is still being written.
     this.named ??= this.file.then(() => this.target.syncName()).catch((error) => this.fail(error));
     const write = this.file

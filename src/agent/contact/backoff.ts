@@ -1,4 +1,4 @@
-import { jitter } from '../../common/random.js';
+import { jitter, type Random } from '../../common/random.js';
 import { SECOND } from '../../common/units.js';
 
 const FIRST = 100;
@@ -6,6 +6,6 @@ const FIRST = 100;
 const LONGEST = 4 * SECOND;
 
 /** The wait after `failures` failures in a row. */
-export function backoff(failures: number): number {
-  return jitter(Math.min(FIRST * 2 ** (failures - 1), LONGEST), 0.2, Math.random);
+export function backoff(failures: number, random: Random): number {
+  return jitter(Math.min(FIRST * 2 ** (failures - 1), LONGEST), 0.2, random);
 }

@@ -64,7 +64,7 @@ export class Carrier {
       this.problems.delete(session.cla);
       this.problems.set(session.cla, reason);
       if (this.context.clock.now() - openedAt > this.context.settings.keepalive) this.failures = 0;
-      this.holdOff(backoff(++this.failures));
+      this.holdOff(backoff(++this.failures, this.context.machine.random));
       this.changed();
     });
   }
@@ -84,7 +84,7 @@ export class Carrier {
     this.dialling = true;
     void this.dial(host, ports).then(() => {
       this.dialling = false;
-      if (!this.session) this.holdOff(backoff(++this.failures));
+      if (!this.session) this.holdOff(backoff(++this.failures, this.context.machine.random));
       if (!this.abort.signal.aborted) this.changed();
     });
   }

@@ -67,7 +67,14 @@ export class Connection {
     };
     // On a slow link a long table takes a while, and that is no silence.
     const receiving = (): boolean => this.owner?.receiving || this.decoder.midMessage || socket.writableLength > 0;
-    const fixed = { router: state.router, settings, budget, random: Math.random, ports: claPorts };
+    const fixed = {
+      router: state.router,
+      settings,
+      budget,
+      random: context.machine.random,
+      ports: claPorts,
+      run: context.run,
+    };
     this.link = new Link({ ...fixed, client, established, receiving }, clock.now());
 
     socket.on('data', (chunk: Buffer) => this.input((now) => this.read(chunk, now)));
@@ -92,16 +99,21 @@ export class Connection {
     this.alarm.stop();
     this.link.handleClose();
     if (reason.code === 'TIMEOUT') this.ends.socket.destroy();
-    else endSocket(this.ends.socket);
+    else endSocket(this.ends.socket, this.context.machine.sockets.clock);
   }
 
   private read(chunk: Buffer, now: number): void {
+    const { acquaintances } = this.context.state;
     this.bytesReceived += chunk.length;
     this.lastHeard = now;
     this.link.handleActivity(now);
     this.decoder.push(chunk);
     for (let message = this.decoder.next(); message && !this.link.failure; message = this.decoder.next()) {
+      const { hello, peerRun } = this.link;
+      const named = hello.peer;
       this.link.handleMessage(message, now);
+      if (hello.peer && hello.peer !== named) acquaintances.heardHello(hello.peer);
+      if (hello.peer && this.link.peerRun !== peerRun) acquaintances.sawRun(hello.peer, this.link.peerRun as number);
     }
     if (!this.owner && !this.link.failure && this.bytesReceived > MAX_HELLO_BYTES) {
       throw new ProphetError(

@@ -2,6 +2,7 @@ import type { NodeId } from '../../bundle/eid.js';
 import type { ClaSession } from '../../cla/types.js';
 import { DEFAULT_PORTS, type Ports } from '../../common/address.js';
 import { Alarm } from '../../common/alarm.js';
+import { soon } from '../../common/clock.js';
 import type { ProphetError } from '../../common/errors.js';
 import { MINUTE, SECOND } from '../../common/units.js';
 import type { Neighbor } from '../../routing/neighbor.js';
@@ -21,10 +22,12 @@ export interface ContactHost {
   advertisedPorts(nodeId: NodeId): Ports | undefined;
   /** The discovery sources that see a node. */
   sourcesOf(nodeId: NodeId): string[];
+  /** Whether there is evidence that the node at the other end does not speak PRoPHET. */
+  isPlain(session: ClaSession): boolean;
   ended(contact: Contact): void;
 }
 
-/** One neighbour, from the time that it is known by id until it is gone. Without a connection it is a plain node. */
+/** One neighbour, from the time that it is known by id until it is gone. It may have sessions and no link. */
 export class Contact implements ConnectionOwner {
   readonly neighbor: Neighbor;
   readonly carrier: Carrier;
@@ -47,14 +50,18 @@ export class Contact implements ConnectionOwner {
     private readonly host: ContactHost,
   ) {
     const { state, clock } = context;
-    this.neighbor = state.router.open(nodeId, { plain: !connection, wake: () => this.wake() });
+    const unlinked = {
+      isPlain: () => this.lastSession !== undefined && host.isPlain(this.lastSession),
+      transferMru: () => this.lastSession?.transferMru ?? 0,
+    };
+    this.neighbor = state.router.open(nodeId, { unlinked: connection ? undefined : unlinked, wake: () => this.wake() });
     this.carrier = new Carrier(context, nodeId, () => this.sessionsChanged());
     this.sender = new Sender(context, this.neighbor, this.counted, () => this.wake());
     this.encounter = state.encounters.begin(nodeId);
     this.round = new Alarm(clock, () => this.nextRound());
     if (connection?.ends.client === false) this.carrier.holdOff(GRACE);
     void connection?.closed.then((reason) => this.end(reason));
-    this.nextRound();
+    if (connection) this.nextRound();
   }
 
   get receiving(): boolean {
@@ -78,6 +85,7 @@ export class Contact implements ConnectionOwner {
   attach(session: ClaSession): void {
     this.carrier.add(session);
     this.lastSession = this.carrier.session;
+    if (!this.connection && !this.neighbor.met) this.nextRound();
     this.wake();
   }
 
@@ -85,7 +93,7 @@ export class Contact implements ConnectionOwner {
   advance(): void {
     if (this.carrier.closing) return;
     const { connection, carrier, neighbor } = this;
-    if (!connection) this.requestForPlainNode();
+    if (!connection) this.requestOnItsBehalf();
     if (carrier.session) this.sender.pump(carrier.session);
     else if (connection && (connection.ends.client || neighbor.transfers.waiting > 0)) this.connect(connection);
   }
@@ -128,7 +136,7 @@ export class Contact implements ConnectionOwner {
   private wake(): void {
     if (this.woken || this.endedBy) return;
     this.woken = true;
-    setImmediate(() => {
+    soon(this.context.clock, () => {
       this.woken = false;
       if (this.connection) this.connection.wake();
       else this.advance();
@@ -144,8 +152,8 @@ export class Contact implements ConnectionOwner {
     this.wake();
   }
 
-  /** A plain node answers no offers: it is sent what would have been offered. */
-  private requestForPlainNode(): void {
+  /** A node without a link answers no offers: it is sent what would have been offered. */
+  private requestOnItsBehalf(): void {
     const { offers, transfers } = this.neighbor;
     const now = this.context.clock.now();
     for (let held = offers.next(now); held; held = offers.next(now)) {
@@ -154,7 +162,7 @@ export class Contact implements ConnectionOwner {
     }
   }
 
-  /** A plain node counts as an encounter, with an empty table, as often as a PRoPHET node would. */
+  /** A node without a link counts as an encounter, with an empty table, as often as a PRoPHET node would. */
   private nextRound(): void {
     const { state, clock, settings } = this.context;
     if (!this.connection) {

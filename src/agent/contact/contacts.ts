@@ -61,7 +61,7 @@ export class Contacts {
     return this.begin(peer, connection);
   }
 
-  /** A convergence-layer session is up. If there is no link to its node, that node is a plain one. */
+  /** A convergence-layer session is up. Its node may have no link, for now or at all. */
   attach(session: ClaSession): void {
     try {
       this.checkRoom(session.peer);
@@ -113,11 +113,12 @@ export class Contacts {
 
   private begin(peer: NodeId, connection: Connection | undefined): Contact {
     const { state, log } = this.context;
-    const { advertisedPorts, sourcesOf } = this.host;
+    const { advertisedPorts, sourcesOf, isPlain } = this.host;
     this.forget(peer);
     const contact = new Contact(this.context, peer, connection, {
       advertisedPorts,
       sourcesOf,
+      isPlain,
       ended: () => this.ended(contact),
     });
     this.current.set(peer, contact);

@@ -6,6 +6,7 @@ import type { Logger } from '../../common/log.js';
 import type { DictionaryBudget } from '../../protocol/dictionary.js';
 import type { Trust } from '../../trust/types.js';
 import type { Settings } from '../config/settings.js';
+import type { Machine } from '../machine.js';
 import type { RoutingState } from '../state/routing-state.js';
 
 export interface Traffic {
@@ -31,6 +32,9 @@ export function noTraffic(): Traffic {
 /** The parts of a running node that its contacts use. */
 export interface NodeContext {
   settings: Settings;
+  machine: Machine;
+  /** Tells this start of the node from every other. */
+  run: number;
   clock: Clock;
   log: Logger;
   trust: Trust;

@@ -4,6 +4,7 @@ import { Alarm } from '../../common/alarm.js';
 import { Allowance } from '../../common/allowance.js';
 import type { Clock } from '../../common/clock.js';
 import type { Logger } from '../../common/log.js';
+import type { Random } from '../../common/random.js';
 import { SECOND } from '../../common/units.js';
 import type { Sighting } from '../../discovery/types.js';
 import { backoff } from './backoff.js';
@@ -26,6 +27,7 @@ export interface DialerHost {
   nodeId: NodeId;
   clock: Clock;
   log: Logger;
+  random: Random;
   /** Whether there is no need to dial this node: as a PRoPHET node, or as a plain one. */
   reached(nodeId: NodeId, plain: boolean): boolean;
   dial(sighting: Sighting, signal: AbortSignal): Promise<Attempt>;
@@ -92,13 +94,19 @@ export class Dialer {
     const now = this.host.clock.now();
     for (const target of this.targetsOf(nodeId)) {
       if (now - target.dialledAt > SHORTEST_SUCCESS && !target.failure) target.failures = 0;
-      target.dueAt = now + backoff(++target.failures);
+      target.dueAt = now + backoff(++target.failures, this.host.random);
       this.alarm.by(target.dueAt);
     }
   }
 
   sourcesOf(nodeId: NodeId): string[] {
     return [...new Set(this.targetsOf(nodeId).map(({ source }) => source))];
+  }
+
+  /** What the sightings of a node say: whether it has a PRoPHET port. Undefined if it is not sighted. */
+  hasProphetPort(nodeId: NodeId): boolean | undefined {
+    const targets = this.targetsOf(nodeId);
+    return targets.length > 0 ? targets.some(({ sighting }) => sighting.ports.prophet) : undefined;
   }
 
   advertisedPorts(nodeId: NodeId): Ports | undefined {
@@ -155,7 +163,7 @@ export class Dialer {
       host.log.info('cannot reach a neighbour', { peer: target.nodeId, address: addressOf(sighting), reason: problem });
     }
     target.failure = problem;
-    target.dueAt = host.clock.now() + backoff(problem ? ++target.failures : target.failures + 1);
+    target.dueAt = host.clock.now() + backoff(problem ? ++target.failures : target.failures + 1, host.random);
     this.dialDue();
   }
 }

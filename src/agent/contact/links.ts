@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import type { NodeId } from '../../bundle/eid.js';
 import { type Address, formatAddress } from '../../common/address.js';
 import { messageOf, type ProphetError } from '../../common/errors.js';
+import { RecentMap } from '../../common/recent.js';
 import { dialTcp, listenTcp, remoteOf, type TcpListener } from '../../common/tcp.js';
 import { Connection, gone } from './connection.js';
 import { type Contacts, DUPLICATE } from './contacts.js';
@@ -18,6 +19,9 @@ export class Links {
   private listener: TcpListener | undefined;
   /** Those that are not yet part of a contact. */
   private readonly pending = new Set<Socket>();
+  private readonly dials = new Set<Address>();
+  /** The instance numbers of this node's latest links. */
+  private readonly instances = new RecentMap<number, true>(256);
 
   constructor(
     private readonly context: NodeContext,
@@ -26,9 +30,9 @@ export class Links {
 
   /** Resolves to the port. */
   async listen(): Promise<number> {
-    const { settings, log } = this.context;
-    const { listen, port } = settings;
-    this.listener = await listenTcp({ listen, port, log, name: 'prophet' }, async (socket, handshakeDone) => {
+    const { settings, log, machine } = this.context;
+    const options = { listen: settings.listen, port: settings.port, sockets: machine.sockets, log, name: 'prophet' };
+    this.listener = await listenTcp(options, async (socket, handshakeDone) => {
       const from = formatAddress(remoteOf(socket));
       const { peer, failure } = await this.shakeHands(socket, false);
       if (!failure) handshakeDone();
@@ -38,16 +42,31 @@ export class Links {
   }
 
   async dial(address: Address, signal: AbortSignal): Promise<Attempt> {
+    this.dials.add(address);
     try {
-      return await this.shakeHands(await dialTcp(address, signal), true);
+      return await this.shakeHands(await dialTcp(address, signal, this.context.machine.sockets), true);
     } catch (error) {
       return { peer: undefined, failure: messageOf(error) };
+    } finally {
+      this.dials.delete(address);
     }
+  }
+
+  /** Whether a link with some node at `host` is being set up. */
+  isOpening(host: string): boolean {
+    return [...this.dials, ...[...this.pending].map(remoteOf)].some((address) => address.host === host);
   }
 
   stop(): void {
     this.listener?.close();
     for (const socket of this.pending) socket.destroy();
+  }
+
+  /** A peer with this node's id is another machine, unless the node has dialled itself. */
+  private noticeClone({ link: { hello } }: Connection): void {
+    const { router, acquaintances } = this.context.state;
+    if (!hello.peer || !router.routes.isLocal(hello.peer) || this.instances.has(hello.peerInstance)) return;
+    acquaintances.sawClone(hello.peer);
   }
 
   private async shakeHands(plain: Socket, client: boolean): Promise<Attempt> {
@@ -64,9 +83,11 @@ export class Links {
           resolve({ peer, failure: undefined });
           return contact;
         });
-        void connection.closed.then((reason: ProphetError) =>
-          resolve({ peer: connection.link.hello.peer, failure: reason.message }),
-        );
+        void connection.closed.then((reason: ProphetError) => {
+          this.noticeClone(connection);
+          resolve({ peer: connection.link.hello.peer, failure: reason.message });
+        });
+        this.instances.set(connection.link.hello.instance, true);
       });
     } catch (error) {
       return { peer: undefined, failure: messageOf(error) };

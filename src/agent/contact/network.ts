@@ -1,4 +1,4 @@
-import type { ClaHost, ConvergenceLayer } from '../../cla/types.js';
+import type { ClaHost, ClaSession, ConvergenceLayer } from '../../cla/types.js';
 import type { Ports } from '../../common/address.js';
 import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
 import type { Discovery, Sighting } from '../../discovery/types.js';
@@ -22,6 +22,7 @@ export class Network {
     this.contacts = new Contacts(context, {
       advertisedPorts: (nodeId) => this.dialer.advertisedPorts(nodeId),
       sourcesOf: (nodeId) => this.dialer.sourcesOf(nodeId),
+      isPlain: (session) => this.isPlain(session),
       ended: (nodeId) => this.dialer.contactEnded(nodeId),
     });
     this.links = new Links(context, this.contacts);
@@ -29,6 +30,7 @@ export class Network {
       nodeId: state.router.options.nodeIds[0],
       clock,
       log,
+      random: context.machine.random,
       reached: (nodeId, plain) => this.contacts.reached(nodeId, plain),
       dial: (sighting, signal) => this.dial(sighting, signal),
       neighborGone: (nodeId) => this.contacts.neighborGone(nodeId),
@@ -88,6 +90,19 @@ export class Network {
     this.dialer.stop();
     this.links.stop();
     await Promise.all([this.contacts, ...this.sources, ...this.context.layers].map((part) => part.stop()));
+  }
+
+  /**
+   * It takes the word of the operator, of the node's own announcements or of its session terms, and nothing against
+   * it. An id may pass from this package to other software, so the Hellos of such a peer count only for a while.
+   */
+  private isPlain({ peer, foreign, remote }: ClaSession): boolean {
+    const { state, settings } = this.context;
+    const sighted = this.dialer.hasProphetPort(peer);
+    const sinceHello = state.acquaintances.sinceHello(peer);
+    if (sighted) return false;
+    if (foreign) return sinceHello > settings.lifetime;
+    return sighted === false && sinceHello === Number.POSITIVE_INFINITY && !this.links.isOpening(remote.host);
   }
 
   private layersAt({ ports }: Sighting): ConvergenceLayer[] {

@@ -25,6 +25,8 @@ interface Result {
   outcome: TransferOutcome;
   /** Payload bytes confirmed before a cut. */
   arrived: number;
+  /** Whether it went as fragments. */
+  split?: boolean;
 }
 
 /** Send Bundle: carries what one neighbour has requested, in that order, many at a time. */
@@ -88,7 +90,7 @@ export class Sender {
     }
     state.events.emit({ type: 'transfer', bundle: transfer.key, peer, outcome: result.outcome, rule });
     if (held.state === 'gone' && !range) state.fates.transferEnded(key, peer, result.outcome);
-    this.neighbor.transfers.finish(transfer, result.outcome, clock.now(), result.arrived);
+    this.neighbor.transfers.finish(transfer, result.outcome, clock.now(), result.arrived, result.split);
     this.finished();
   }
 
@@ -125,6 +127,6 @@ export class Sender {
       if (outcome !== 'sent' && outcome !== 'peer-has-it')
         return { outcome, arrived: done + Math.min(arrived, part.length - 1) };
     }
-    return { outcome: 'sent', arrived: length };
+    return { outcome: 'sent', arrived: length, split: true };
   }
 }

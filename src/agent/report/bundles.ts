@@ -10,7 +10,7 @@ export interface BundleRow {
   destination: Eid;
   size: number;
   payloadLength: number;
-  /** Negative for a bundle on a stopped node that has expired since. */
+  /** Negative if it has expired on a stopped node, or while it waited here for an application. */
   lifetimeLeftSeconds: number;
   forwards: number;
   hops: number;
@@ -43,6 +43,6 @@ function bundleRow({ info, forwards, local }: HeldBundle, evictionRank: number |
 export function bundleRows({ router, clock }: RoutingState, limit = Number.POSITIVE_INFINITY): BundleRow[] {
   const now = clock.now();
   const inCustody = [...router.bundles.all()].filter(({ custody }) => custody);
-  const stored = [...router.holdings.evictionOrder(now), ...inCustody].filter(({ state }) => state === 'stored');
+  const stored = [...router.holdings.evictionOrder(now), ...inCustody].filter(({ state }) => state !== 'admitted');
   return stored.slice(0, limit).map((held, index) => bundleRow(held, held.custody ? null : index + 1, now));
 }

@@ -1,10 +1,15 @@
 import type { NodeId } from '../../bundle/eid.js';
+import { expiryOf } from '../../bundle/info.js';
+import { formatDuration } from '../../common/units.js';
 import type { Router } from '../../routing/router.js';
 import type { Assembly } from '../assemble.js';
+import type { RoutingState } from '../state/routing-state.js';
 import { type NeighborSummary, summaryOf } from './neighbors.js';
 import { seconds } from './seconds.js';
 
 const CROWDED = 0.9;
+/** The share of its lifetime that an uncollected bundle has left when it is reported. */
+const NEARLY_EXPIRED = 0.1;
 
 export const OPEN_ZONE = 'the zone is open: peers are not authenticated';
 
@@ -42,6 +47,28 @@ function crowding({ bundles, options }: Router): string[] {
   return [];
 }
 
+/** Bundles that have arrived, and that may be dropped if no application takes them. */
+function neglect({ router, clock, uncollected }: RoutingState): string[] {
+  const { lapsed } = router.bundles;
+  const [oldest] = lapsed;
+  const lines: string[] = [];
+  if (oldest) {
+    const { destination } = oldest.info;
+    lines.push(
+      `${lapsed.size} of the bundles that have arrived expired before an application collected them, and will be ` +
+        `dropped if their room is needed: get the oldest with "prophet recv ${destination} --expired"`,
+    );
+  }
+  const soonest = router.bundles.soonestArrival();
+  const left = soonest && expiryOf(soonest.info) - clock.now();
+  if (soonest && left !== undefined && left < NEARLY_EXPIRED * soonest.info.lifetime) {
+    const when = `expires in ${formatDuration(Math.max(0, left))}`;
+    lines.push(`a bundle waits for an application at ${soonest.info.destination}, and ${when}`);
+  }
+  if (uncollected > 0) lines.push(`${uncollected} of the bundles that had arrived were dropped uncollected, for room`);
+  return lines;
+}
+
 function warningsOf({ context, network, store }: Assembly): string[] {
   return [
     ...(context.trust.closed ? [] : [OPEN_ZONE]),
@@ -49,6 +76,10 @@ function warningsOf({ context, network, store }: Assembly): string[] {
     ...(context.clock.wall() === undefined ? ['the clock is not set: bundles go by their age'] : []),
     ...(store.fault ? [`new bundles are refused: ${store.fault}`] : []),
     ...crowding(context.state.router),
+    ...neglect(context.state),
+    ...context.state.acquaintances.shared.map(
+      (nodeId) => `more than one machine uses the id ${nodeId}, as after cloning a card: give each its own --node-id`,
+    ),
     ...store.damage.map((note) => `damage: ${note}`),
     ...[...network.contacts.current.values()]
       .filter(({ neighbor }) => neighbor.suspicious)

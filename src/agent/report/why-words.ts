@@ -1,25 +1,43 @@
 import type { NodeId } from '../../bundle/eid.js';
-import type { Range } from '../../bundle/info.js';
+import { gapsIn, type Range } from '../../bundle/info.js';
 import { formatDuration, formatSize } from '../../common/units.js';
 import type { Outcome } from '../../routing/decisions.js';
 import type { HeldBundle } from '../../routing/held.js';
+import { isOfStrategy } from '../../routing/offers.js';
 import type { QuotaOptions } from '../../routing/quota.js';
 import type { Fate, FateReason } from '../state/fates.js';
 import type { NeighborVerdict } from './why.js';
 
 const ON_ITS_WAY: readonly Outcome[] = ['chosen', 'offered', 'requested', 'sending'];
 
+/** All that an ACK shows, unless the destination itself has brought it. */
+export const BY_HEARSAY = 'it was delivered, or a gateway handed it to its next hop';
+
 function names(verdicts: readonly NeighborVerdict[]): string {
   const shown = verdicts.slice(0, 3).map(({ nodeId }) => nodeId);
   return shown.join(', ') + (verdicts.length > shown.length ? ` and ${verdicts.length - shown.length} more` : '');
 }
 
-export function describeFate({ reason, at, by, forwards }: Fate, quota: QuotaOptions, now: number): string {
+function describeEvidence({ by, evidence }: Fate): string {
+  if (evidence?.kind === 'destination') {
+    const how = evidence.byAck ? 'a PRoPHET ACK came from' : 'this node handed it over to';
+    return `it was delivered: it reached its destination, for ${how} ${evidence.peer}`;
+  }
+  if (evidence?.kind === 'next-hop') {
+    return `it was handed to ${evidence.peer}, this gateway's next hop. This node cannot know what became of it there`;
+  }
+  return `${BY_HEARSAY}: ${by ? `a PRoPHET ACK came from ${by}` : 'this node handed it over'}`;
+}
+
+export function describeFate(fate: Fate, quota: QuotaOptions, acknowledged: boolean, now: number): string {
+  const { reason, at, forwards, arrived } = fate;
   const how: Record<FateReason, string> = {
-    acknowledged: `it was delivered: ${by ? `a PRoPHET ACK came from ${by}` : 'this node handed it over'}`,
+    acknowledged: describeEvidence(fate),
     collected: 'it was delivered here, and an application has collected it',
     evicted: `it was evicted by the queueing policy ${quota.queue.join(',')} to stay within ${formatSize(quota.bytes)}`,
-    expired: 'its lifetime ran out',
+    expired: arrived
+      ? 'it had arrived here, but expired before an application collected it, and its room was needed'
+      : 'its lifetime ran out',
     operator: 'an operator dropped it',
     reassembled: 'this fragment became part of the whole bundle',
     damaged: 'it was found damaged on disk',
@@ -27,43 +45,56 @@ export function describeFate({ reason, at, by, forwards }: Fate, quota: QuotaOpt
     vanished: 'the bundle daemon no longer has it',
   };
   const copies =
-    reason === 'evicted' || reason === 'expired'
+    !arrived && (reason === 'evicted' || reason === 'expired')
       ? ` It had been forwarded ${forwards} time${forwards === 1 ? '' : 's'}.`
       : '';
-  return `Gone ${formatDuration(now - at)} ago: ${how[reason]}.${copies}`;
+  const since = acknowledged && !arrived && reason !== 'acknowledged' ? ` By another copy, ${BY_HEARSAY}.` : '';
+  return `Gone ${formatDuration(now - at)} ago: ${how[reason]}.${copies}${since}`;
 }
 
-/** The byte ranges of a payload that `parts` leave out before the last of them. */
-function gapsIn(parts: readonly Range[]): string[] {
-  const gaps: string[] = [];
-  let reached = 0;
-  for (const { offset, length } of parts.toSorted((a, b) => a.offset - b.offset)) {
-    if (offset > reached) gaps.push(`${reached} to ${offset - 1}`);
-    reached = Math.max(reached, offset + length);
-  }
-  return [...gaps.slice(0, 5), `any from ${reached} on`];
-}
-
-export function describeFragments(parts: readonly Range[]): string {
-  return `Held in part, as ${parts.length} fragment${parts.length === 1 ? '' : 's'}. Missing bytes: ${gapsIn(parts).join(', ')}.`;
+export function describeFragments(parts: readonly Range[], totalLength: number | undefined): string {
+  const held = `${parts.length} fragment${parts.length === 1 ? '' : 's'}`;
+  const end = Math.max(...parts.map(({ offset, length }) => offset + length));
+  const gaps = gapsIn(parts, { offset: 0, length: end }).map(
+    ({ offset, length }) => `${offset} to ${offset + length - 1}`,
+  );
+  const missing = [...gaps.slice(0, 5), ...(end === totalLength ? [] : [`any from ${end} on`])];
+  return missing.length > 0
+    ? `Held in part, as ${held}. Missing bytes: ${missing.join(', ')}.`
+    : `Held whole, as ${held}.`;
 }
 
 function describePassedOver(node: NodeId, passed: readonly NeighborVerdict[]): string {
+  const rules = [...new Set(passed.map(({ rule }) => rule))].join('; ');
+  if (passed.some(({ rule }) => !isOfStrategy(rule))) return `Held: it can go to no neighbour (${rules}).`;
   if (passed.every(({ ownP, peerP }) => (peerP ?? 0) <= (ownP ?? 0))) {
     return `Held: no neighbour has a higher predictability for ${node} than this node.`;
   }
-  return `Held: the strategy chose no neighbour (${[...new Set(passed.map(({ rule }) => rule))].join('; ')}).`;
+  return `Held: the strategy chose no neighbour (${rules}).`;
 }
 
 function describeUnreachable({ nodeId, problem }: NeighborVerdict): string {
   return `Held: ${nodeId} asked for it, but its convergence layer is unreachable (${problem}).`;
 }
 
+function describeHandover({ handover }: HeldBundle): string {
+  const why = handover?.whole
+    ? 'nothing shows that it does not speak PRoPHET. If it does not, name it with --plain-peer'
+    : 'it went in fragments, which that node may be unable to join. If it takes larger bundles, set --peer-mru';
+  return `Handed to ${handover?.to}. That does not count as delivery, because ${why}.`;
+}
+
 /** One sentence on the thing that most stands between a held bundle and its destination. */
 export function describeHeld(
-  { local, info, node, forwards }: HeldBundle,
+  held: HeldBundle,
   verdicts: readonly NeighborVerdict[],
+  isDestination: (neighbor: NodeId) => boolean,
 ): string {
+  const { local, info, node, forwards, handover, state } = held;
+  if (state === 'admitted') return 'It is being written to disk.';
+  if (state === 'lapsed') {
+    return `It has arrived, and expired uncollected. "prophet recv ${info.destination} --expired" hands it out.`;
+  }
   if (local && info.fragment) return 'This fragment has arrived, and waits for the others.';
   if (local) return `It has arrived, and waits for an application at ${info.destination}.`;
   const among = (...outcomes: Outcome[]): NeighborVerdict[] =>
@@ -75,7 +106,12 @@ export function describeHeld(
   const cases: [NeighborVerdict[], (found: NeighborVerdict[]) => string][] = [
     [blocked.filter(({ connected }) => connected), first(describeUnreachable)],
     [among(...ON_ITS_WAY).filter(({ connected }) => connected), (to) => `On its way to ${names(to)}.`],
-    [among('sent'), (to) => `Forwarded to ${names(to)}. This copy stays until a PRoPHET ACK comes back from ${node}.`],
+    [
+      among('declined').filter(({ nodeId, connected }) => connected && isDestination(nodeId)),
+      (by) => `Held: its destination ${names(by)} has no room for it, or is getting it from another node.${past}`,
+    ],
+    [among('sent').filter(({ nodeId }) => nodeId === handover?.to), () => describeHandover(held)],
+    [among('sent'), (to) => `Forwarded to ${names(to)}. No PRoPHET ACK has come back from ${node} yet.`],
     [blocked, first(describeUnreachable)],
     [among('cut'), (to) => `Held: the transfer to ${names(to)} was cut. It will be offered again.${past}`],
     [
@@ -86,9 +122,9 @@ export function describeHeld(
       among('rejected'),
       (to) => `Held: it cannot go to ${names(to)}, for its size, its hop limit or a refusal for good.${past}`,
     ],
-    [among('declined'), (by) => `Held: ${names(by)} declined it, having a copy already or no room.${past}`],
+    [among('declined'), (by) => `Held: ${names(by)} declined it. PRoPHET gives no reason for that.${past}`],
     [among('not-offered'), (passed) => describePassedOver(node, passed) + past],
-    [among('peer-has-it'), (by) => `Held: ${names(by)} has it already.${past}`],
+    [among('peer-has-it'), (by) => `Held: ${names(by)} has shown that it has a copy.${past}`],
   ];
   const [found, words] = cases.find(([{ length }]) => length > 0) ?? [];
   return found && words ? words(found) : `Held: there has been no neighbour to consider it for.${past}`;

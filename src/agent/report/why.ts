@@ -1,13 +1,14 @@
 import { canonicalEid, type NodeId, nodeOf } from '../../bundle/eid.js';
 import { ProphetError } from '../../common/errors.js';
 import type { Decision, Outcome } from '../../routing/decisions.js';
+import type { Evidence } from '../../routing/evidence.js';
 import { type HeldBundle, rangeOf } from '../../routing/held.js';
 import type { Assembly } from '../assemble.js';
 import type { Fate, FateReason } from '../state/fates.js';
 import { allContacts, summaryOf } from './neighbors.js';
 import { seconds } from './seconds.js';
 import type { Status } from './status.js';
-import { describeFate, describeFragments, describeHeld } from './why-words.js';
+import { BY_HEARSAY, describeFate, describeFragments, describeHeld } from './why-words.js';
 
 /** For a destination, this many of its bundles are explained: held ones, then the latest to go. */
 const MAX_BUNDLES = 20;
@@ -32,7 +33,13 @@ export interface BundleExplanation {
   held: boolean;
   forwards: number;
   /** How it went, if it is gone. */
-  fate: { reason: FateReason; secondsAgo: number; by: NodeId | null } | null;
+  fate: {
+    reason: FateReason;
+    secondsAgo: number;
+    by: NodeId | null;
+    /** Why it counts as delivered, if it does. */
+    evidence: Evidence['kind'] | null;
+  } | null;
   summary: string;
   neighbors: NeighborVerdict[];
 }
@@ -63,6 +70,9 @@ function explainHeld(parts: Assembly, held: HeldBundle): BundleExplanation {
       cla === null && !contact.carrier.untried && (verdict.outcome === 'requested' || verdict.outcome === 'cut');
     return stuck ? { ...verdict, problem: claReason } : verdict;
   });
+  const destinations = allContacts(parts).flatMap(({ neighbor, nodeId }) =>
+    neighbor.answersTo(held.node) ? nodeId : [],
+  );
   const { key: id, destination } = held.info;
   return {
     id,
@@ -70,21 +80,22 @@ function explainHeld(parts: Assembly, held: HeldBundle): BundleExplanation {
     held: true,
     forwards: held.forwards,
     fate: null,
-    summary: describeHeld(held, neighbors),
+    summary: describeHeld(held, neighbors, (id) => destinations.includes(id)),
     neighbors,
   };
 }
 
 function explainGone({ context, network }: Assembly, id: string, fate: Fate): BundleExplanation {
   const now = context.clock.now();
+  const { router } = context.state;
   const { destination, forwards, reason, by } = fate;
   return {
     id,
     destination,
     held: false,
     forwards,
-    fate: { reason, secondsAgo: seconds(now - fate.at), by },
-    summary: describeFate(fate, context.state.router.options.quota, now),
+    fate: { reason, secondsAgo: seconds(now - fate.at), by, evidence: fate.evidence?.kind ?? null },
+    summary: describeFate(fate, router.options.quota, router.acks.get(id)?.destination === destination, now),
     neighbors: fate.decisions.map(([nodeId, decision]) =>
       verdictOf(nodeId, network.contacts.current.has(nodeId), decision),
     ),
@@ -100,13 +111,26 @@ function explainBundle(parts: Assembly, id: string): BundleExplanation | undefin
     return {
       ...explainHeld(parts, fragments[0]),
       id,
-      summary: describeFragments(fragments.map(({ info }) => rangeOf(info))),
+      summary: describeFragments(
+        fragments.map(({ info }) => rangeOf(info)),
+        fragments[0].info.totalLength,
+      ),
     };
   const fate = fates.byKey.get(id);
   if (fate) return explainGone(parts, id, fate);
+  const absent = { id, held: false, forwards: 0, fate: null, neighbors: [] };
   const ack = router.acks.get(id);
-  const summary = 'It was delivered: this node has a PRoPHET ACK for it.';
-  return ack && { id, destination: ack.destination, held: false, forwards: 0, fate: null, summary, neighbors: [] };
+  if (ack) {
+    const what = router.routes.isLocal(nodeOf(ack.destination)) ? 'it was delivered here' : BY_HEARSAY;
+    return { ...absent, destination: ack.destination, summary: `This node has a PRoPHET ACK for it: ${what}.` };
+  }
+  for (const { nodeId, requests } of router.neighbors) {
+    const offer = requests.hasPutOff(id);
+    if (!offer) continue;
+    const why = router.requested.has(id) ? 'has asked another neighbour for it' : 'has no room for it yet';
+    return { ...absent, destination: offer.destination, summary: `${nodeId} has offered it. This node ${why}.` };
+  }
+  return undefined;
 }
 
 function explainNode(parts: Assembly, node: NodeId): { summary: string; bundles: BundleExplanation[] } {
@@ -146,7 +170,7 @@ export function explain(parts: Assembly, subject: string): Explanation {
     neighbors: allContacts(parts).map(({ nodeId, endedBy, neighbor }) => ({
       nodeId,
       connected: !endedBy,
-      p: nodeId === destination ? 1 : neighbor.table.get(key),
+      p: neighbor.answersTo(destination) ? 1 : neighbor.table.get(key),
     })),
     unreached: parts.network.dialer.unreached,
     bundles,

@@ -2,6 +2,7 @@ import type { DropReason, RemovalReason } from '../../bpa/types.js';
 import type { Eid, NodeId } from '../../bundle/eid.js';
 import { RecentMap } from '../../common/recent.js';
 import type { Decision, Outcome } from '../../routing/decisions.js';
+import type { Evidence } from '../../routing/evidence.js';
 import type { Store } from '../../store/types.js';
 import { WriteBehind } from './write-behind.js';
 
@@ -17,6 +18,10 @@ export interface Fate {
   forwards: number;
   /** The neighbour that brought the ACK. */
   by: NodeId | null;
+  /** Why it counts as delivered. Version 0.1 did not record this, nor `arrived`. */
+  evidence?: Evidence | undefined;
+  /** Whether it was a whole bundle for this node. */
+  arrived?: boolean | undefined;
   /** The last decision for each neighbour that was current or recent then. */
   decisions: [NodeId, Decision][];
 }

@@ -1,32 +1,16 @@
-import { open, readFile, rename } from 'node:fs/promises';
-import { join } from 'node:path';
 import { type NodeId, nodeIdOf } from '../../bundle/eid.js';
-import { codeOf } from '../../common/errors.js';
-import { syncFolder } from '../../store/directory.js';
+import type { TextFiles } from '../../store/disk.js';
 
 /** A plain file, so that the id outlives a damaged database and can be read off a card. */
 const FILE = 'node-id';
 
 /** The ids under which the directory was last run: the node id, then its alias. */
-export async function readNodeIds(dataDir: string): Promise<NodeId[]> {
-  const text = await readFile(join(dataDir, FILE), 'utf8').catch((error) => {
-    if (codeOf(error) === 'ENOENT') return '';
-    throw error;
-  });
-  return text.split(/\s+/).flatMap((word) => nodeIdOf(word) ?? []);
+export async function readNodeIds(texts: TextFiles): Promise<NodeId[]> {
+  return (await texts.read(FILE)).split(/\s+/).flatMap((word) => nodeIdOf(word) ?? []);
 }
 
-export async function writeNodeIds(dataDir: string, nodeIds: readonly NodeId[]): Promise<void> {
-  const path = join(dataDir, FILE);
-  const file = await open(`${path}.new`, 'w', 0o600);
-  try {
-    await file.writeFile(nodeIds.map((id) => `${id}\n`).join(''));
-    await file.sync();
-  } finally {
-    await file.close();
-  }
-  await rename(`${path}.new`, path);
-  await syncFolder(dataDir);
+export function writeNodeIds(texts: TextFiles, nodeIds: readonly NodeId[]): Promise<void> {
+  return texts.replace(FILE, nodeIds.map((id) => `${id}\n`).join(''));
 }
 
 export async function inventNodeId(): Promise<NodeId> {

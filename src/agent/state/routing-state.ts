@@ -5,11 +5,13 @@ import type { Clock } from '../../common/clock.js';
 import type { Logger } from '../../common/log.js';
 import type { Ack } from '../../routing/acks.js';
 import type { Decision, Decisions } from '../../routing/decisions.js';
+import type { Evidence } from '../../routing/evidence.js';
 import type { ForwardingHistory, HeldBundle } from '../../routing/held.js';
 import type { RouterDrop, RouterHost } from '../../routing/host.js';
 import { Router, type RouterOptions } from '../../routing/router.js';
 import type { ImportedRoute } from '../../routing/routes.js';
 import type { Records, Store } from '../../store/types.js';
+import { Acquaintances } from './acquaintances.js';
 import { EncounterLog } from './encounters.js';
 import { Events } from './events.js';
 import { type FateReason, Fates } from './fates.js';
@@ -17,12 +19,20 @@ import { TableKeeper } from './table-keeper.js';
 import { WriteBehind } from './write-behind.js';
 
 type AckRecord = [string, number, number, [number, number] | null, string, expiresAt: number, forgetAt: number];
-type HistoryRecord = [forwards: number, bestP: number, favour: number, linearFavour: number, cuts: number[] | null];
+type HistoryRecord = [
+  forwards: number,
+  bestP: number,
+  favour: number,
+  linearFavour: number,
+  cuts: number[] | null,
+  handover?: [to: NodeId, whole: boolean] | null,
+];
 
 /** What the routing state needs of the bundle agent. */
 export interface BundleAccess {
   hasDelivered(id: BundleId): boolean;
   drop(key: string, reason: RouterDrop): void;
+  join?: RouterHost['join'];
 }
 
 /** The router, with everything about it that is kept on disk or kept for inspection. */
@@ -33,6 +43,9 @@ export class RoutingState {
   readonly table: TableKeeper;
   readonly fates: Fates;
   readonly encounters: EncounterLog;
+  readonly acquaintances: Acquaintances;
+  /** The bundles that this run has dropped although no application had collected them. */
+  uncollected = 0;
   /** The routes that were imported while running. Those from the settings are not kept. */
   readonly routes: Records<ImportedRoute>;
   /** The latest decisions for each current or recent neighbour. */
@@ -49,6 +62,7 @@ export class RoutingState {
     this.table = new TableKeeper(store, () => this.router.table);
     this.fates = new Fates(store);
     this.encounters = new EncounterLog(store);
+    this.acquaintances = new Acquaintances(store);
     this.routes = store.records('routes');
     this.acks = new WriteBehind(store, 'acks', (key) => this.ackRecord(key));
     this.histories = new WriteBehind(store, 'forwards', (key) => this.historyRecord(key));
@@ -63,6 +77,7 @@ export class RoutingState {
       this.table.load(),
       this.fates.load(),
       this.encounters.load(),
+      this.acquaintances.load(),
     ]);
     for (const [key, [source, creationTime, sequence, range, destination, expiresAt, forgetAt]] of acks) {
       const fragment = range ? { offset: range[0], length: range[1] } : undefined;
@@ -81,6 +96,7 @@ export class RoutingState {
         favour: record[2],
         linearFavour: record[3],
         cuts: record[4] ?? undefined,
+        handover: record[5] ? { to: record[5][0], whole: record[5][1] } : undefined,
       };
     return (bundles) => {
       for (const info of bundles) this.router.holdings.restore(info, historyOf(saved.get(info.key)));
@@ -92,7 +108,7 @@ export class RoutingState {
   }
 
   /** Records how a bundle left. Call it before the router forgets the bundle. */
-  noteRemoval(held: HeldBundle, reason: FateReason, by?: NodeId): void {
+  noteRemoval(held: HeldBundle, reason: FateReason, evidence?: Evidence): void {
     const { key, destination } = held.info;
     const decisions: [NodeId, Decision][] = [];
     for (const [peer, made] of this.decisions) {
@@ -103,7 +119,9 @@ export class RoutingState {
       at: this.clock.now(),
       destination,
       forwards: held.forwards,
-      by: by ?? null,
+      by: evidence?.byAck ? evidence.peer : null,
+      evidence,
+      arrived: held.local && !held.info.fragment,
       decisions,
     });
     this.writing.delete(key);
@@ -138,7 +156,9 @@ export class RoutingState {
     const held = this.router.bundles.get(key);
     if (held) this.written.add(key);
     else this.written.delete(key);
-    return held && [held.forwards, held.bestP, held.favour, held.linearFavour, held.cuts ?? null];
+    if (!held) return undefined;
+    const { forwards, bestP, favour, linearFavour, cuts = null, handover } = held;
+    return [forwards, bestP, favour, linearFavour, cuts, handover ? [handover.to, handover.whole] : null];
   }
 
   private hostFor(bundles: BundleAccess, log: Logger): RouterHost {
@@ -152,8 +172,13 @@ export class RoutingState {
         const wall = clock.wall();
         return wall === undefined ? undefined : wall - DTN_EPOCH;
       },
-      dropped: (held, reason, by) => {
-        this.noteRemoval(held, reason, by);
+      join: bundles.join,
+      dropped: (held, reason, evidence) => {
+        if (held.state === 'lapsed') {
+          this.uncollected++;
+          log.warn('a bundle that expired before it was collected is dropped for room', { bundle: held.info.key });
+        }
+        this.noteRemoval(held, reason, evidence);
         bundles.drop(held.info.key, reason);
       },
       historyChanged: ({ info }) => this.histories.touch(info.key),

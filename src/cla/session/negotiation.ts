@@ -6,6 +6,8 @@ import type { SessionInit, WireFormat } from '../wire/messages.js';
 
 /** A cut loses at most the segments in flight, so they are small. Larger ones were no faster. */
 const SEGMENT_SIZE = 128 * KIB;
+/** Every version of the node announces this, so a peer that announces anything else is other software. */
+const SEGMENT_MRU = MIB;
 
 /** The settings that every layer built on these sessions takes. Times are in milliseconds. */
 export interface SessionOptions {
@@ -29,9 +31,13 @@ export interface Terms {
   keepalive: number;
   segmentSize: number;
   transferMru: number;
+  foreign: boolean;
 }
 
-export function ownInit(host: ClaHost, { keepalive = 30 * SECOND, segmentMru = MIB }: SessionOptions): SessionInit {
+export function ownInit(
+  host: ClaHost,
+  { keepalive = 30 * SECOND, segmentMru = SEGMENT_MRU }: SessionOptions,
+): SessionInit {
   return {
     type: 'SESS_INIT',
     keepalive: Math.min(Math.ceil(keepalive / SECOND), 0xffff),
@@ -55,6 +61,7 @@ export function negotiate(ours: SessionInit, theirs: SessionInit, format: WireFo
     peer,
     keepalive: Math.min(ours.keepalive, theirs.keepalive) * SECOND,
     segmentSize,
+    foreign: theirs.segmentMru !== SEGMENT_MRU || theirs.transferMru >= Number.MAX_SAFE_INTEGER,
     transferMru: Math.min(options.transferMruOf?.(peer) ?? theirs.transferMru, segmentSize * format.maxSegments),
   };
 }

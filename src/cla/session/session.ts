@@ -34,6 +34,7 @@ export class Session implements ClaSession {
   readonly remote: Address;
   readonly active: boolean;
   readonly transferMru: number;
+  readonly foreign: boolean;
   readonly closed: Promise<string>;
   private rejections = 0;
   private reviewDue = false;
@@ -57,6 +58,7 @@ export class Session implements ClaSession {
     this.remote = setup.remote;
     this.active = setup.active;
     this.transferMru = terms.transferMru;
+    this.foreign = terms.foreign;
     this.segmentMru = ownInit(host, setup.options).segmentMru;
     this.life = new Lifecycle(setup, {
       send: (message) => this.control.send(message),

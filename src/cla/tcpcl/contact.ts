@@ -37,7 +37,7 @@ export async function exchangeContact(socket: Duplex, contact: Contact): Promise
       throw new ProphetError('UNTRUSTED', 'the peer offers no TLS and so no certificate, which this zone requires');
     }
   } catch (error) {
-    endSocket(socket);
+    endSocket(socket, contact.clock);
     throw error;
   }
 }

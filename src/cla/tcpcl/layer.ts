@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Address } from '../../common/address.js';
-import { dialTcp, listenTcp, remoteOf, type TcpListener } from '../../common/tcp.js';
+import { dialTcp, listenTcp, remoteOf, type Sockets, type TcpListener } from '../../common/tcp.js';
 import { MINUTE } from '../../common/units.js';
 import type { Trust } from '../../trust/types.js';
 import { handshakeTimeoutOf, type SessionOptions } from '../session/negotiation.js';
@@ -19,6 +19,8 @@ export interface TcpclOptions extends SessionOptions {
   trust?: Trust | undefined;
   /** Accepted connections. One address may hold half of them. Default: 400. */
   maxSessions?: number | undefined;
+  /** Default: the operating system's. */
+  sockets?: Sockets | undefined;
 }
 
 /** The TCP convergence layer, version 4 (RFC 9174). */
@@ -30,10 +32,10 @@ export class TcpclLayer implements ConvergenceLayer {
   constructor(private readonly options: TcpclOptions) {}
 
   async start(host: ClaHost): Promise<number> {
-    const { listen, port, trust, maxSessions } = this.options;
+    const { listen, port, trust, maxSessions, sockets } = this.options;
     const registry = new SessionRegistry(this.name, host, trust);
     this.listener = await listenTcp(
-      { listen, port, log: host.log, name: this.name, maxConnections: maxSessions },
+      { listen, port, sockets, log: host.log, name: this.name, maxConnections: maxSessions },
       (socket, handshakeDone) => {
         registry
           .attempt(remoteOf(socket), undefined, (signal) => this.open(registry, socket, signal))
@@ -47,7 +49,7 @@ export class TcpclLayer implements ConvergenceLayer {
   async dial(address: Address, options: DialOptions = {}): Promise<ClaSession> {
     const registry = started(this.name, this.registry);
     return registry.attempt(address, options, async (signal) =>
-      this.open(registry, await dialTcp(address, signal), signal, options),
+      this.open(registry, await dialTcp(address, signal, this.options.sockets), signal, options),
     );
   }
 
@@ -69,7 +71,7 @@ export class TcpclLayer implements ConvergenceLayer {
     await exchangeContact(plain, { active, tls: zone !== undefined, clock: registry.host.clock, timeout });
     const secured = await zone?.secure(plain, active ? 'client' : 'server');
     return registry.open({
-      transport: new SocketTransport(secured?.socket ?? plain),
+      transport: new SocketTransport(secured?.socket ?? plain, options.sockets?.clock),
       format: TCPCL,
       identity: secured?.identity,
       expected: dial?.peer,

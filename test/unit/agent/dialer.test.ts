@@ -26,6 +26,7 @@ function rig(answer) {
     nodeId: 'dtn://m/',
     clock,
     log,
+    random: Math.random,
     dial,
     reached: (id) => linked.has(id),
     neighborGone: (id) => gone.push(id),

@@ -188,11 +188,13 @@ describe('cut transfers', () => {
   });
 });
 
+const PLAIN = { isPlain: () => true, transferMru: () => 1e9 };
+
 describe('gateways and plain neighbours (2.3)', () => {
   test('a plain neighbour is an encounter, gets only its own bundles, and each counts as delivered', () => {
     const a = holder('epidemic');
     a.store(bundle('e'));
-    expect(serve(a.meet('e', {}, 0, { plain: true })).map(({ held }) => held.node)).toEqual([eid('e')]);
+    expect(serve(a.meet('e', {}, 0, { unlinked: PLAIN })).map(({ held }) => held.node)).toEqual([eid('e')]);
     expect([a.p('e'), a.router.acks.size, a.router.bundles.count]).toEqual([0.5, 1, 1]);
   });
 
@@ -201,7 +203,7 @@ describe('gateways and plain neighbours (2.3)', () => {
     a.router.routes.imported.set(eid('*'), { pattern: eid('*'), via: eid('hop'), p: 1 });
     const outside = bundle('earth');
     a.store(outside);
-    serve(a.meet('hop', {}, 0, { plain: true }));
+    serve(a.meet('hop', {}, 0, { unlinked: PLAIN }));
     expect(a.dropped).toEqual([[outside.key, 'acknowledged']]);
   });
 

@@ -187,18 +187,18 @@ test('node time ignores steps of the wall clock, then and at the next start', as
 
 const marked = (sequence, lifetime) => ({ source: 'ipn:1.1', creationTime: 0, sequence, bornAt: 0, lifetime });
 
-test('a delivered mark lasts a month beyond its bundle, and is then swept away', async () => {
+test('a delivered mark is not forgotten for its age, and past the limit those of expired bundles go first', async () => {
   const clock = new VirtualClock();
-  const { delivered } = await testStore(tempDir(), { clock });
-  const [short, long] = [marked(1, DAY), marked(2, 100 * DAY)];
-  for (const bundle of [short, long]) delivered.add(bundle);
-  clock.time = 30.5 * DAY;
+  const store = await testStore(tempDir(), { clock });
+  const delivered = new DeliveredSet(Reflect.get(store.delivered, 'database'), clock, 2);
+  const bundles = [marked(1, 1000 * DAY), marked(2, DAY), marked(3, 2 * DAY)];
+  for (const bundle of bundles.slice(0, 2)) delivered.add(bundle);
+  clock.time = 400 * DAY;
   await delivered.sweep();
-  expect(delivered.has(short)).toBe(true);
-  clock.time = 31.5 * DAY;
-  await clock.advance(0);
-  await eventually('the timer has swept it', () => !delivered.has(short));
-  expect(delivered.has(long)).toBe(true);
+  expect(bundles.map((bundle) => delivered.has(bundle))).toEqual([true, true, false]);
+  delivered.add(bundles[2]);
+  await delivered.sweep();
+  expect(bundles.map((bundle) => delivered.has(bundle))).toEqual([true, false, true]);
 });
 
 test('past their limit, the oldest marks go', async () => {

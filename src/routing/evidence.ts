@@ -1,0 +1,36 @@
+import type { NodeId } from '../bundle/eid.js';
+import type { HeldBundle } from './held.js';
+import type { Neighbor } from './neighbor.js';
+import type { Routes } from './routes.js';
+
+/** Why a copy may be given up as delivered. There are no other grounds. */
+export interface Evidence {
+  kind: /** Its destination has taken it whole, or has itself brought the ACK. */
+    | 'destination'
+    /** The next hop of an imported route has taken it whole, and is known not to speak PRoPHET. */
+    | 'next-hop'
+    /** A PRoPHET ACK, which does not say which of the two it started from. */
+    | 'ack';
+  /** The neighbour that took the bundle, or that brought the ACK. */
+  peer: NodeId;
+  byAck: boolean;
+}
+
+/**
+ * What it proves that a neighbour without a link has taken a bundle. A next hop that speaks PRoPHET would hear the
+ * ACK and drop the only copy, and the absence of a link does not show that it does not. Fragments prove nothing,
+ * since some bundle nodes acknowledge each and never join them.
+ */
+export function evidenceOfHandover(held: HeldBundle, neighbor: Neighbor, routes: Routes): Evidence | undefined {
+  const { nodeId: peer, unlinked } = neighbor;
+  if (!unlinked || held.handover?.to !== peer || !held.handover.whole) return undefined;
+  if (held.node === peer) return { kind: 'destination', peer, byAck: false };
+  return routes.nextHop(held.node) === peer && unlinked.isPlain()
+    ? { kind: 'next-hop', peer, byAck: false }
+    : undefined;
+}
+
+export function evidenceOfAck(destination: NodeId, peer: NodeId, neighbors: Iterable<Neighbor>): Evidence {
+  const direct = peer === destination || [...neighbors].some((n) => n.nodeId === peer && n.answersTo(destination));
+  return { kind: direct ? 'destination' : 'ack', peer, byAck: true };
+}
