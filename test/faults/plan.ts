@@ -1,0 +1,132 @@
+import { DAY, SECOND } from '../../src/common/units.js';
+import { QUEUE_NAMES } from '../../src/routing/queueing.js';
+import { STRATEGY_NAMES } from '../../src/routing/strategies.js';
+
+/** Bundles are made and faults happen during this time. */
+export const STORM = 30 * SECOND;
+export const EARTH = 'dtn://earth-*/';
+/** Too wide: it also fits the aliases of members, which are ipn:20.0 and up. */
+export const WIDE = 'ipn:2*.0';
+
+const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
+
+function planMembers(dice, largest) {
+  const shared = dice.pick(['adaptive', 'adaptive', 'epidemic', 'epidemic', 'mixed']);
+  const tight = dice.pick([0, 0.3, 0.7]);
+  const timers = {
+    helloInterval: dice.pick(['2s', '4s']),
+    keepalive: dice.pick(['5s', '12s']),
+    infoTimeout: dice.pick(['2s', '5s']),
+    exchangeInterval: '6s',
+  };
+  return times(Math.floor(dice.scale(3, 9)), (i) => ({
+    name: `n${i}`,
+    id: `dtn://n${i}/`,
+    alias: dice.chance(0.3) ? `ipn:2${i}.0` : undefined,
+    /** Whether it runs without its alias at first. */
+    aliasComesLate: dice.chance(0.3),
+    hasClock: dice.chance(0.7),
+    /** Whether its application starts only after the storm. */
+    lazy: dice.chance(0.15),
+    slowestDisk: dice.pick([1, 5, 40]),
+    routes: [],
+    settings: {
+      ...timers,
+      strategy: shared === 'mixed' ? dice.pick(STRATEGY_NAMES) : shared,
+      queue: dice.chance(0.6) ? 'utility' : dice.pick(QUEUE_NAMES),
+      exchange: dice.chance(0.2) ? 'sequential' : 'concurrent',
+      storeLimit: dice.chance(tight) ? Math.ceil(largest * dice.scale(0.9, 4)) + 1000 : 1e9,
+      maxBundles: dice.chance(tight / 4) ? dice.integer(4, 10) : 1000,
+    },
+  }));
+}
+
+/** A tree, and perhaps a few more edges. An edge is found by beacons, or dialled from one end or from both. */
+function planEdges(dice, members) {
+  const line = dice.chance(0.4);
+  const pairs = members.slice(1).map((b, i) => [members[line ? i : dice.integer(0, i)], b]);
+  for (let more = dice.pick([0, 0, 1, 2]); more > 0; more--) {
+    const [a, b] = [dice.pick(members), dice.pick(members)];
+    if (a !== b && !pairs.some((pair) => pair.includes(a) && pair.includes(b))) pairs.push([a, b]);
+  }
+  return pairs.map(([a, b]) => ({
+    ends: dice.chance(0.5) ? [a.name, b.name] : [b.name, a.name],
+    found: dice.pick(['beacon', 'one beacon', 'peer', 'both peers']),
+    up: dice.chance(0.75),
+  }));
+}
+
+/** A bundle node with no PRoPHET, which cannot join fragments. It may be the way out of the zone. */
+function planPlain(dice, members) {
+  const gateway = dice.pick(members);
+  const plain = {
+    name: 'plain',
+    id: 'ipn:90.0',
+    gateway: gateway.name,
+    /** Whether the gateway is configured to dial it. Otherwise it dials the gateway. */
+    configured: dice.chance(0.5),
+    segmentMru: dice.pick([64_000, 64_000, 2 ** 20]),
+    transferMru: dice.pick([64_000, 1e9, 1e9]),
+  };
+  for (const pattern of [EARTH, WIDE]) if (dice.chance(0.7)) gateway.routes.push({ pattern, via: plain.id });
+  return plain;
+}
+
+function planBundles(dice, members, plain, largest) {
+  const destinations = members.flatMap(({ id, alias }) => [`${id}in`, ...(alias ? [alias.replace(/0$/, '1')] : [])]);
+  const outside = [
+    ...(members.some(({ routes }) => routes.length > 0) ? ['dtn://earth-1/in'] : []),
+    ...(plain ? ['ipn:90.1'] : []),
+  ];
+  const aliases = destinations.filter((eid) => eid.startsWith('ipn'));
+  const anywhere = () => dice.pick(outside.length > 0 && dice.chance(0.4) ? outside : destinations);
+  const one = () => ({
+    at: dice.between(0, STORM),
+    from: dice.pick(members).name,
+    to: anywhere(),
+    size: dice.pick([0, 1, dice.scale(2, largest), dice.between(0, largest), largest]),
+    lifetime: dice.chance(0.12) ? dice.scale(SECOND, STORM) : DAY,
+    noFragment: dice.chance(0.1),
+  });
+  const backlog = one();
+  return [
+    ...times(dice.integer(2, 10), one),
+    ...times(dice.chance(0.35) ? dice.integer(3, largest > 1e5 ? 4 : 16) : 0, () => ({
+      ...backlog,
+      size: dice.between(0.3, 1) * largest,
+    })),
+    ...times(plain ? dice.integer(0, 3) : 0, () => ({
+      ...one(),
+      from: plain.name,
+      to: dice.pick(aliases.length > 0 && dice.chance(0.7) ? aliases : destinations),
+    })),
+  ].map((bundle) => ({ ...bundle, size: Math.floor(bundle.size), lifetime: Math.ceil(bundle.lifetime) }));
+}
+
+const FAULTS = ['range', 'range', 'cut', 'stop', 'kill', 'power', 'full', 'clock', 'suspend', 'restore'];
+
+/** Everything about a run that is settled before it starts. Each run has only some kinds of fault, and many of those. */
+export function planRun(dice) {
+  const largest = dice.pick([300, 20_000, 20_000, 150_000, 450_000]);
+  const members = planMembers(dice, largest);
+  const edges = planEdges(dice, members);
+  const plain = dice.chance(0.4) ? planPlain(dice, members) : undefined;
+  if (dice.chance(0.35)) {
+    const [from, to] = dice.pick(edges).ends.map((name) => members.find((member) => member.name === name));
+    const [first, next] = from.routes.length > 0 || dice.chance(0.5) ? [to, from] : [from, to];
+    if (first.routes.length === 0) first.routes.push({ pattern: EARTH, via: next.id });
+  }
+  if (plain) edges.push({ ends: [plain.gateway, plain.name], found: 'plain', up: dice.chance(0.75) });
+  const kinds = FAULTS.filter(() => dice.chance(0.45));
+  return {
+    members,
+    plain,
+    edges,
+    bundles: planBundles(dice, members, plain, largest),
+    weather: { delay: dice.pick([0, 0.2, 0.6]), cut: dice.pick([0, 0.3, 0.8]) },
+    faults: times(kinds.length > 0 ? dice.integer(1, 12) : 0, () => ({
+      at: dice.between(0, STORM),
+      kind: dice.pick(kinds),
+    })),
+  };
+}

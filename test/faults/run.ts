@@ -1,0 +1,62 @@
+import { createHash } from 'node:crypto';
+import { Liveness } from './liveness.js';
+import { planRun, STORM } from './plan.js';
+import { Storm } from './storm.js';
+import { Dice } from './world.js';
+import { Zone } from './zone.js';
+
+const SHORT_STORY = 60;
+
+function describe({ members, plain, edges }) {
+  const nodes = members.map(({ name, alias, hasClock, routes, settings }) => {
+    const { strategy, queue, storeLimit, maxBundles } = settings;
+    const more = [alias, !hasClock && 'no clock', ...routes.map(({ pattern, via }) => `${pattern} via ${via}`)];
+    return `${name}: ${[strategy, queue, `${storeLimit} B`, `${maxBundles} bundles`, ...more].filter(Boolean).join(', ')}`;
+  });
+  const links = edges.map(({ ends, found }) => `${ends.join('-')} (${found})`).join(', ');
+  return [...nodes, ...(plain ? [`plain: ${JSON.stringify(plain)}`] : []), `edges: ${links}`];
+}
+
+/** The faults, and what happened to the bundle at issue. With `verbose`, all that the nodes did. */
+function storyOf({ story, failure }, verbose) {
+  const lines = story
+    .filter(({ about }) => verbose || about === undefined || about === failure?.about)
+    .map(
+      ({ at, text, about }) =>
+        `${(at / 1000).toFixed(3).padStart(9)} s  ${text}${verbose && about?.includes(':') ? `  [${about}]` : ''}`,
+    );
+  if (verbose || lines.length <= SHORT_STORY) return lines;
+  return [...lines.slice(0, SHORT_STORY / 2), '          …', ...lines.slice(-SHORT_STORY / 2)];
+}
+
+/** Runs one seed. `digest` stands for all that happened, so that a replay can be told to be exact. */
+export async function runSeed(seed, verbose = false) {
+  const dice = new Dice(seed);
+  const plan = planRun(dice.fork());
+  const zone = new Zone(plan, dice.fork());
+  const storm = new Storm(zone, dice.fork());
+  const liveness = new Liveness(zone, storm);
+  const { world, ledger } = zone;
+  const crashed = (error) => world.fail(`a node has crashed: ${error?.stack ?? error}`);
+  process.on('uncaughtException', crashed).on('unhandledRejection', crashed);
+  zone.start();
+  storm.schedule(plan.faults);
+  await world.run(STORM);
+  await liveness.until(() => (!storm.over || zone.members.some(({ medium }) => medium.full)) && ['a node is stuck']);
+  storm.heal();
+  await liveness.until(() => !storm.over && ['a node cannot stop or start']);
+  await liveness.check();
+  process.off('uncaughtException', crashed).off('unhandledRejection', crashed);
+  const parcels = [...ledger.parcels.values()];
+  return {
+    seed,
+    failure: world.failure?.message,
+    story: world.failure || verbose ? [...describe(plan), ...storyOf(world, verbose)] : [],
+    digest: createHash('sha256')
+      .update(JSON.stringify([world.steps, world.story]))
+      .digest('hex'),
+    steps: world.steps,
+    sent: parcels.length,
+    delivered: parcels.filter(({ done }) => done).length,
+  };
+}
