@@ -12,6 +12,8 @@ export const LOCAL_NODE: NodeId = 'ipn:4294967295.0';
 export const MAX_EID_BYTES = 1024;
 
 const DTN = /^dtn:\/\/([!-.0-~]+)(\/[!-~]*)?$/i;
+/** The short way to write an endpoint of `LOCAL_NODE`. It is read but never written, since bundle ids hold the digits. */
+const LOCAL_IPN = /^ipn:!(?=\.\d+$)/i;
 const IPN = /^ipn:(?:(\d{1,10})\.)?(\d{1,20})\.(\d{1,20})$/i;
 
 /** The text of an ipn EID. `node` holds the allocator in its upper 32 bits (RFC 9758). */
@@ -33,7 +35,7 @@ export function canonicalEid(text: string): Eid | undefined {
   if (text.length > MAX_EID_BYTES) return undefined;
   const dtn = DTN.exec(text);
   if (dtn) return dtn[2] || text.length < MAX_EID_BYTES ? `dtn://${dtn[1]}${dtn[2] ?? '/'}` : undefined;
-  const ipn = ipnNumbers(text);
+  const ipn = ipnNumbers(text.replace(LOCAL_IPN, LOCAL_NODE.slice(0, -'.0'.length)));
   if (ipn) return ipnEid(...ipn);
   return text === NULL_EID ? NULL_EID : undefined;
 }
@@ -60,20 +62,35 @@ export function isNullEid(eid: Eid): boolean {
   return eid === NULL_EID || nodeOf(eid) === 'ipn:0.0';
 }
 
+export function isLocalNodeEid(eid: Eid): boolean {
+  return nodeOf(eid) === LOCAL_NODE;
+}
+
+/** A LocalNode endpoint as that service of the ipn id among `nodeIds`. Without one, and for any other, `eid` itself. */
+export function resolveLocalNode(eid: Eid, nodeIds: readonly NodeId[]): Eid {
+  const own = isLocalNodeEid(eid) && nodeIds.find((id) => id.startsWith('ipn:'));
+  return own ? own.slice(0, -'.0'.length) + eid.slice(eid.lastIndexOf('.')) : eid;
+}
+
 /** Whether a bundle with these endpoints may pass from one node to another. */
 export function mayTravel({ source, destination }: { source: Eid; destination: Eid }): boolean {
-  return !isNullEid(destination) && nodeOf(destination) !== LOCAL_NODE && nodeOf(source) !== LOCAL_NODE;
+  return !isNullEid(destination) && !isLocalNodeEid(destination) && !isLocalNodeEid(source);
 }
 
 /** The node that a peer's text names, or undefined if it names none. A `*` belongs to route patterns only. */
 export function nodeIdOf(text: string): NodeId | undefined {
   const node = nodeOf(canonicalEid(text) ?? NULL_EID);
-  return node === NULL_EID || node.includes('*') ? undefined : node;
+  return isNullEid(node) || node === LOCAL_NODE || node.includes('*') ? undefined : node;
 }
 
 /** Reads a node id that a user typed. */
 export function parseNodeId(text: string): NodeId {
   const node = nodeIdOf(text);
   if (node && node === canonicalEid(text)) return node;
+  const eid = canonicalEid(text);
+  if (eid && (isNullEid(eid) || isLocalNodeEid(eid))) {
+    const meaning = isNullEid(eid) ? 'the null endpoint' : 'whichever node reads it';
+    throw new ProphetError('USAGE', `"${text}" is not a node id: it stands for ${meaning}`);
+  }
   throw new ProphetError('USAGE', `"${text.slice(0, 80)}" is not a node id such as dtn://node/ or ipn:7.0`);
 }
