@@ -23,21 +23,16 @@ function withCrc(writer: CborWriter, crcType: CrcType): Buffer {
   return writer.raw(blockEnd(crcType, crcOf(crcType, writer.finish()), false)).finish();
 }
 
-/** Writes a primary block around `core`, the encoded fields from the destination to the lifetime. */
-export function framePrimary(primary: Primary, core: Uint8Array, allFlags = BigInt(primary.flags)): Encoded<Primary> {
+export function encodePrimary(primary: Primary): Encoded<Primary> {
   const { crcType, fragment } = primary;
-  const flags = fragment ? allFlags | BigInt(BUNDLE_FLAGS.fragment) : allFlags & ~BigInt(BUNDLE_FLAGS.fragment);
+  const given = BigInt(primary.flags);
+  const flags = fragment ? given | BigInt(BUNDLE_FLAGS.fragment) : given & ~BigInt(BUNDLE_FLAGS.fragment);
   const writer = new CborWriter().array(8 + (fragment ? 2 : 0) + (crcType ? 1 : 0));
-  writer.uint(BP_VERSION).uint(flags).uint(crcType).raw(core);
+  writer.uint(BP_VERSION).uint(flags).uint(crcType);
+  for (const eid of [primary.destination, primary.source, primary.reportTo]) writeEid(writer, parseEid(eid));
+  writer.array(2).uint(primary.creationTime).uint(primary.sequence).uint(primary.lifetime);
   if (fragment) writer.uint(fragment.offset).uint(fragment.totalLength);
   return { ...primary, flags: Number(flags & 0xffffffffn), bytes: withCrc(writer, crcType) };
-}
-
-export function encodePrimary(primary: Primary): Encoded<Primary> {
-  const core = new CborWriter();
-  for (const eid of [primary.destination, primary.source, primary.reportTo]) writeEid(core, parseEid(eid));
-  core.array(2).uint(primary.creationTime).uint(primary.sequence).uint(primary.lifetime);
-  return framePrimary(primary, core.finish());
 }
 
 function beginBlock(type: number, number: number, flags: number, crcType: CrcType): CborWriter {

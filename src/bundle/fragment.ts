@@ -1,11 +1,18 @@
 import { ProphetError } from '../common/errors.js';
-import { BLOCK_FLAGS, BLOCK_TYPES, BUNDLE_FLAGS, type BundleHead, type Encoded, type Primary } from './blocks.js';
-import { CborReader } from './cbor.js';
+import {
+  BLOCK_FLAGS,
+  BLOCK_TYPES,
+  type Block,
+  BUNDLE_FLAGS,
+  type BundleHead,
+  type Encoded,
+  type Primary,
+} from './blocks.js';
 import { CRC_32C } from './crc.js';
-import { NULL_EID } from './eid.js';
-import { readEid } from './eid-cbor.js';
-import { encodePayloadHeader, framePrimary } from './encode.js';
+import { isNullEid } from './eid.js';
 import type { BundleId, Range } from './info.js';
+import { reframePayload, reframePrimary } from './reframe.js';
+import { isSecurityBlock, Protection } from './security.js';
 
 export function idOf({ primary, payload }: BundleHead): BundleId {
   const { source, creationTime, sequence, fragment } = primary;
@@ -14,22 +21,35 @@ export function idOf({ primary, payload }: BundleHead): BundleId {
 
 /** The fragments of an anonymous bundle could not be matched up again (RFC 9171 section 4.2.3). */
 export function mayFragment(primary: Primary): boolean {
-  return !(primary.flags & BUNDLE_FLAGS.noFragment) && primary.source !== NULL_EID;
+  return !(primary.flags & BUNDLE_FLAGS.noFragment) && !isNullEid(primary.source);
 }
 
-/** Changes the fragment fields of a primary block. Its other fields keep their bytes, unknown flags included. */
-function withFragment(primary: Encoded<Primary>, fragment: Primary['fragment']): Encoded<Primary> {
-  const reader = new CborReader(primary.bytes, 'the primary block');
-  reader.array();
-  reader.skip();
-  const flags = reader.bigUint();
-  reader.skip();
-  const start = reader.offset;
-  for (let i = 0; i < 3; i++) readEid(reader);
-  reader.skip();
-  reader.skip();
-  const core = primary.bytes.subarray(start, reader.offset);
-  return framePrimary({ ...primary, fragment, crcType: primary.crcType || CRC_32C }, core, flags);
+/**
+ * `head` with other fragment fields and another payload length. A missing CRC is added only to a bundle that is known
+ * to have no security block, which a fragment from further on cannot show.
+ */
+function reframed(
+  { primary, extensions, payload }: BundleHead,
+  fragment: Primary['fragment'],
+  length: number,
+): BundleHead {
+  const added = primary.fragment?.offset || extensions.some(isSecurityBlock) ? 0 : CRC_32C;
+  return {
+    primary: reframePrimary(primary, fragment, primary.crcType || added),
+    extensions,
+    payload: reframePayload(payload, length, payload.crcType || added),
+  };
+}
+
+/** The blocks of every fragment. Age and hop count are among them, or some fragments might never expire. */
+function replicated(extensions: Encoded<Block>[]): Encoded<Block>[] {
+  const carried = new Set<Block>(
+    extensions.filter(
+      ({ type, flags }) => flags & BLOCK_FLAGS.replicate || type === BLOCK_TYPES.age || type === BLOCK_TYPES.hopCount,
+    ),
+  );
+  Protection.of(extensions).escort(carried);
+  return extensions.filter((block) => carried.has(block));
 }
 
 /** The head of the fragment that carries `range`, which is counted from the start of the whole ADU (section 5.8). */
@@ -41,24 +61,11 @@ export function fragmentHead(head: BundleHead, range: Range): BundleHead {
   if (!(range.length > 0 && range.offset >= offset && range.offset + range.length <= offset + payload.length)) {
     throw new ProphetError('USAGE', `the range ${range.offset}+${range.length} is not within the bundle's payload`);
   }
-  // Age and hop count go in every fragment whatever their flags say, or some fragments might never expire.
-  const extensions = head.extensions.filter(
-    ({ type, flags }) =>
-      range.offset === 0 || flags & BLOCK_FLAGS.replicate || type === BLOCK_TYPES.age || type === BLOCK_TYPES.hopCount,
-  );
-  return {
-    primary: withFragment(primary, { offset: range.offset, totalLength }),
-    extensions,
-    payload: encodePayloadHeader(range.length, payload.flags, payload.crcType || CRC_32C),
-  };
+  const cut = reframed(head, { offset: range.offset, totalLength }, range.length);
+  return range.offset === 0 ? cut : { ...cut, extensions: replicated(head.extensions) };
 }
 
 /** The head of the reassembled bundle, from that of its fragment at offset zero (section 5.9). */
-export function wholeHead({ primary, extensions, payload }: BundleHead): BundleHead {
-  const length = primary.fragment?.totalLength ?? payload.length;
-  return {
-    primary: withFragment(primary, undefined),
-    extensions,
-    payload: encodePayloadHeader(length, payload.flags, payload.crcType || CRC_32C),
-  };
+export function wholeHead(head: BundleHead): BundleHead {
+  return reframed(head, undefined, head.primary.fragment?.totalLength ?? head.payload.length);
 }

@@ -1,8 +1,8 @@
 import { createReadStream } from 'node:fs';
 import { BLOCK_TYPES, type Block, BUNDLE_FLAGS, type BundleHead } from '../../bundle/blocks.js';
-import { readExtension } from '../../bundle/extensions.js';
 import { idOf } from '../../bundle/fragment.js';
 import { bundleKey, DTN_EPOCH } from '../../bundle/info.js';
+import { Protection } from '../../bundle/security.js';
 import { decodeStatusReport, REPORT_REASONS, type StatusReport } from '../../bundle/status-report.js';
 import { StreamDecoder } from '../../bundle/stream-decoder.js';
 import { messageOf, ProphetError } from '../../common/errors.js';
@@ -26,6 +26,9 @@ interface BlockSummary extends Omit<Block, 'data'> {
   ageMs?: number;
   hopLimit?: number;
   hopCount?: number;
+  /** The blocks that a security block protects, where they can be read. */
+  targets?: readonly number[];
+  encrypted?: true;
 }
 
 async function read(file: string): Promise<{ head: BundleHead; payload: Uint8Array }> {
@@ -39,8 +42,9 @@ async function read(file: string): Promise<{ head: BundleHead; payload: Uint8Arr
   }
 }
 
-function reportIn({ primary }: BundleHead, payload: Uint8Array): StatusReport | undefined {
+function reportIn({ primary, extensions }: BundleHead, payload: Uint8Array): StatusReport | undefined {
   if (!(primary.flags & BUNDLE_FLAGS.administrative) || primary.fragment || payload.length === 0) return undefined;
+  if (Protection.of(extensions).payloadEncrypted) return undefined;
   try {
     return decodeStatusReport(payload);
   } catch (error) {
@@ -52,13 +56,23 @@ function reportIn({ primary }: BundleHead, payload: Uint8Array): StatusReport | 
 function summarize(head: BundleHead, statusReport: StatusReport | undefined) {
   const { bytes: _, fragment, ...primary } = head.primary;
   const { flags, crcType, length } = head.payload;
+  const protection = Protection.of(head.extensions);
+  const marked = (encrypted: boolean) => (encrypted ? { encrypted } : {});
   const extensions = head.extensions.map((block) => {
     const { bytes: _, data, ...fields } = block;
-    return { ...fields, dataLength: data.length, ...readExtension(block) };
+    const security = { targets: protection.targetsOf(block), ...marked(protection.encrypts(block)) };
+    return { ...fields, dataLength: data.length, ...protection.read(block), ...security };
   });
   const blocks: BlockSummary[] = [
     ...extensions,
-    { type: BLOCK_TYPES.payload, number: 1, flags, crcType, dataLength: length },
+    {
+      type: BLOCK_TYPES.payload,
+      number: 1,
+      flags,
+      crcType,
+      dataLength: length,
+      ...marked(protection.payloadEncrypted),
+    },
   ];
   const id = bundleKey(idOf(head));
   return { id, ...primary, fragment: fragment ?? null, payloadLength: length, blocks, statusReport };
@@ -67,6 +81,8 @@ function summarize(head: BundleHead, statusReport: StatusReport | undefined) {
 type Summary = ReturnType<typeof summarize>;
 
 function contentOf(block: BlockSummary): string {
+  if (block.encrypted) return 'encrypted';
+  if (block.targets) return `for ${block.targets.length > 1 ? 'blocks' : 'block'} ${block.targets.join(', ')}`;
   if (block.ageMs !== undefined) return formatDuration(block.ageMs);
   return block.hopLimit ? `${block.hopCount} of ${block.hopLimit}` : (block.previousNode ?? '');
 }
