@@ -1,9 +1,12 @@
 import { BLOCK_FLAGS, BLOCK_TYPES, type Block, type BundleHead, type Encoded } from '../bundle/blocks.js';
 import { CRC_32C } from '../bundle/crc.js';
+import { mayTravel } from '../bundle/eid.js';
 import { bundleLength, encodeBlock, headLength, joinBundle, streamBundle } from '../bundle/encode.js';
-import { type Extension, readExtension, writeExtension } from '../bundle/extensions.js';
+import { type Extension, writeExtension } from '../bundle/extensions.js';
 import { fragmentHead } from '../bundle/fragment.js';
 import type { BundleInfo, Range } from '../bundle/info.js';
+import { largestSizeOf, sizeOf, withinLimits } from '../bundle/limits.js';
+import { Protection } from '../bundle/security.js';
 import type { Content } from '../store/bundles.js';
 import { isLocal } from './reception.js';
 import type { BundleAgentHost, PreparedBundle } from './types.js';
@@ -13,33 +16,48 @@ function rewritten({ number, flags, crcType }: Omit<Block, 'type' | 'data'>, con
   return encodeBlock({ type, number, flags, crcType: crcType || CRC_32C, data });
 }
 
-/** Appends a block under the lowest number that is free. */
-export function addExtension(blocks: Encoded<Block>[], content: Extension, flags: number): void {
+/** Appends a block under the lowest number that no block has and no security block names. */
+export function addExtension(
+  blocks: Encoded<Block>[],
+  content: Extension,
+  flags: number,
+  protection = Protection.of(blocks),
+): void {
   let number = 2;
-  while (blocks.some((block) => block.number === number)) number++;
+  while (protection.names(number) || blocks.some((block) => block.number === number)) number++;
   blocks.push(rewritten({ number, flags, crcType: CRC_32C }, content));
 }
 
-/** The head as it leaves this node (RFC 9171 section 5.4), or undefined if the bundle has made its last hop. */
+/** The head as it leaves this node (RFC 9171 section 5.4), or undefined if the bundle may go no further. */
 function nextHop(head: BundleHead, info: BundleInfo, host: BundleAgentHost): BundleHead | undefined {
   const age = { ageMs: Math.min(Number.MAX_SAFE_INTEGER, Math.max(0, Math.round(host.clock.now() - info.bornAt))) };
+  const protection = Protection.of(head.extensions);
   const extensions: Encoded<Block>[] = [];
   for (const block of head.extensions) {
-    if (block.type === BLOCK_TYPES.previousNode) continue;
-    const content = readExtension(block);
-    if (content && 'hopCount' in content) {
-      if (content.hopCount >= content.hopLimit) return undefined;
-      extensions.push(rewritten(block, { hopLimit: content.hopLimit, hopCount: content.hopCount + 1 }));
-    } else {
-      extensions.push(content ? rewritten(block, age) : block);
-    }
+    const frozen = protection.covers(block);
+    if (block.type === BLOCK_TYPES.previousNode && !frozen) continue;
+    const content = protection.read(block);
+    const hops = content && 'hopCount' in content ? content : undefined;
+    if (hops && hops.hopCount >= hops.hopLimit) return undefined;
+    if (frozen || !content) extensions.push(block);
+    else extensions.push(rewritten(block, hops ? { hopLimit: hops.hopLimit, hopCount: hops.hopCount + 1 } : age));
   }
+  const next = { ...head, extensions };
+  const lacks = (type: number): boolean => !extensions.some((block) => block.type === type);
   const ours = isLocal(host, info.source);
-  if ((ours || info.creationTime === 0) && !extensions.some(({ type }) => type === BLOCK_TYPES.age)) {
-    addExtension(extensions, age, BLOCK_FLAGS.replicate);
+  if ((ours || info.creationTime === 0) && lacks(BLOCK_TYPES.age)) {
+    addExtension(extensions, age, BLOCK_FLAGS.replicate, protection);
+    // Beside a creation time the block is optional, and must not make the next relay refuse the bundle.
+    if (info.creationTime !== 0 && !withinLimits(largestSizeOf(next, protection))) extensions.pop();
   }
-  if (!ours) addExtension(extensions, { previousNode: host.nodeIds[0] }, 0);
-  return { ...head, extensions };
+  // A bundle that came from another daemon, or under an earlier version, was not measured when it was taken.
+  if (!withinLimits(sizeOf(next))) return undefined;
+  // Where every block counts as protected, later relays could not replace ours.
+  if (!ours && !protection.coversAll && lacks(BLOCK_TYPES.previousNode)) {
+    addExtension(extensions, { previousNode: host.nodeIds[0] }, 0, protection);
+    if (!withinLimits(sizeOf(next))) extensions.pop();
+  }
+  return next;
 }
 
 /** The bytes of `head` with its payload, which starts at `offset` in the stored one. */
@@ -56,6 +74,7 @@ export function prepareBundle(
   range: Range | undefined,
   host: BundleAgentHost,
 ): PreparedBundle | undefined {
+  if (!mayTravel(info)) return undefined;
   const head = nextHop(range ? fragmentHead(content.head, range) : content.head, info, host);
   if (!head) return undefined;
   return outgoingBundle(head, content, range ? range.offset - (info.fragment?.offset ?? 0) : 0);

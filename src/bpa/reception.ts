@@ -1,17 +1,14 @@
 import { BLOCK_FLAGS, type BundleHead } from '../bundle/blocks.js';
-import { MAX_HEAD_BYTES } from '../bundle/decode.js';
-import { type NodeId, nodeOf } from '../bundle/eid.js';
-import { bundleLength, headLength } from '../bundle/encode.js';
-import { readExtension } from '../bundle/extensions.js';
+import { isNullEid, LOCAL_NODE, mayTravel, type NodeId, nodeOf } from '../bundle/eid.js';
+import { bundleLength } from '../bundle/encode.js';
 import { idOf, mayFragment } from '../bundle/fragment.js';
 import { type BundleInfo, DTN_EPOCH } from '../bundle/info.js';
+import { largestSizeOf, sizeOf, withinLimits } from '../bundle/limits.js';
+import { Protection } from '../bundle/security.js';
 import { REPORT_REASONS } from '../bundle/status-report.js';
 import type { Clock } from '../common/clock.js';
 import { keptKey, type Summary, sharedName } from '../store/summary.js';
 import type { BundleAgentHost } from './types.js';
-
-/** Cutting and reassembly can add fields and CRCs to a head, and the store must still be able to decode it. */
-const ROOM_TO_GROW = 64;
 
 /** A bundle on its way into the store, with the facts about this copy that its blocks do not hold. */
 export interface Arrival extends Pick<BundleInfo, 'bornAt' | 'hops' | 'from'> {
@@ -27,7 +24,8 @@ export interface Verdict {
 }
 
 export function isLocal(host: BundleAgentHost, eid: string): boolean {
-  return host.nodeIds.includes(nodeOf(eid));
+  const node = nodeOf(eid);
+  return node === LOCAL_NODE || host.nodeIds.includes(node);
 }
 
 /** The wall clock as a DTN time, which is 0 where the time is unknown. */
@@ -35,40 +33,58 @@ export function dtnTime(clock: Clock): number {
   return Math.max(0, Math.floor((clock.wall() ?? 0) - DTN_EPOCH));
 }
 
-/** Processes the extension blocks of a bundle and works out its age (RFC 9171 sections 5.5 and 5.6). */
+function checkEndpoints({ primary }: BundleHead): Verdict['deletion'] {
+  if (mayTravel(primary)) return undefined;
+  const detail = isNullEid(primary.destination)
+    ? 'it is for the null endpoint'
+    : 'its source or destination is a LocalNode endpoint, which must not leave its node';
+  return { reason: REPORT_REASONS.destinationUnavailable, detail };
+}
+
+/**
+ * Processes the extension blocks of a bundle and works out its age (RFC 9171 sections 5.5 and 5.6). A peer counts
+ * what we take as forwarded, so from a peer we take only what we can deliver or pass on.
+ */
 export function examine(head: BundleHead, from: NodeId | undefined, host: BundleAgentHost): Verdict {
   const { creationTime, lifetime, destination } = head.primary;
-  let age: number | undefined;
+  const protection = Protection.of(head.extensions);
+  const local = isLocal(host, destination);
+  const relaying = from !== undefined && !local;
+  const byClock = creationTime === 0 ? 0 : Math.max(0, dtnTime(host.clock) - creationTime);
+  let age = byClock;
   let hops = from === undefined ? 0 : 1;
   let unsupported = false;
-  let deletion: Verdict['deletion'];
+  let deletion = from === undefined ? undefined : checkEndpoints(head);
   const extensions = head.extensions.filter((block) => {
-    const content = readExtension(block);
+    const content = protection.read(block);
     if (!content) {
       unsupported ||= (block.flags & BLOCK_FLAGS.report) !== 0;
       if (block.flags & BLOCK_FLAGS.deleteBundle) {
         const detail = `it needs a block of type ${block.type}, which this node cannot process`;
         deletion = { reason: REPORT_REASONS.blockUnsupported, detail };
       }
-      return !(block.flags & BLOCK_FLAGS.discard);
+      return !(block.flags & BLOCK_FLAGS.discard) || protection.covers(block);
     }
-    if ('ageMs' in content) age = content.ageMs;
+    // The block comes first because it depends on no wall clock, and either node's may be wrong. But one that is
+    // protected has stood still since it was signed, and is only a lower bound.
+    if ('ageMs' in content) age = protection.covers(block) ? Math.max(content.ageMs, byClock) : content.ageMs;
     if ('hopCount' in content) {
       hops = content.hopCount;
-      if (hops > content.hopLimit && !isLocal(host, destination)) {
-        deletion ??= { reason: REPORT_REASONS.hopLimitExceeded, detail: 'it is past its hop limit' };
+      if (!local && hops + (relaying ? 1 : 0) > content.hopLimit) {
+        deletion ??= { reason: REPORT_REASONS.hopLimitExceeded, detail: 'it has reached its hop limit' };
       }
     }
     return true;
   });
-  // The block comes first because it depends on no wall clock, and either node's may be wrong.
-  age ??= creationTime === 0 ? 0 : Math.max(0, dtnTime(host.clock) - creationTime);
   if (age > lifetime) deletion ??= { reason: REPORT_REASONS.lifetimeExpired, detail: 'its lifetime is over' };
-  if (headLength(head) > MAX_HEAD_BYTES - ROOM_TO_GROW) {
+  const kept = { ...head, extensions };
+  if (!withinLimits(sizeOf(head))) {
     deletion ??= { reason: REPORT_REASONS.trafficPared, detail: 'the blocks before its payload are too large' };
+  } else if (relaying && !withinLimits(largestSizeOf(kept, protection))) {
+    const detail = 'the blocks before its payload leave no room for what a relay must add';
+    deletion ??= { reason: REPORT_REASONS.trafficPared, detail };
   }
-  const arrival = { head: { ...head, extensions }, bornAt: host.clock.now() - age, hops, from };
-  return { arrival, unsupported, deletion };
+  return { arrival: { head: kept, bornAt: host.clock.now() - age, hops, from }, unsupported, deletion };
 }
 
 export function summarize({ head, bornAt, hops, from }: Arrival, host: BundleAgentHost): Summary {

@@ -1,5 +1,5 @@
 import { BUNDLE_FLAGS, type BundleHead } from '../bundle/blocks.js';
-import { NULL_EID } from '../bundle/eid.js';
+import { isLocalNodeEid, isNullEid, NULL_EID } from '../bundle/eid.js';
 import { idOf } from '../bundle/fragment.js';
 import { encodeStatusReport, REPORT_REASONS, type ReportEvent } from '../bundle/status-report.js';
 import { Allowance } from '../common/allowance.js';
@@ -27,19 +27,21 @@ export class Reporter {
     this.allowance = new Allowance(host.clock, BURST, SECOND / REPORTS_PER_SECOND);
   }
 
-  /** Reports the event if the bundle asks for that. */
-  report(subject: BundleHead, event: ReportEvent, reason: number = REPORT_REASONS.none): void {
-    if (subject.primary.flags & BUNDLE_FLAGS[event]) this.send(subject, event, reason);
+  /** Reports the event if the bundle asks for that. `madeHere` says that it did not come from a peer. */
+  report(subject: BundleHead, event: ReportEvent, reason: number = REPORT_REASONS.none, madeHere = false): void {
+    if (subject.primary.flags & BUNDLE_FLAGS[event]) this.send(subject, event, reason, madeHere);
   }
 
   /** For a block that could not be processed, and whose own flags ask for a report. */
   unsupported(subject: BundleHead): void {
-    this.send(subject, 'reception', REPORT_REASONS.blockUnsupported);
+    this.send(subject, 'reception', REPORT_REASONS.blockUnsupported, false);
   }
 
-  private send(subject: BundleHead, event: ReportEvent, reason: number): void {
+  private send(subject: BundleHead, event: ReportEvent, reason: number, madeHere: boolean): void {
     const { flags, source, reportTo: destination } = subject.primary;
-    if (flags & BUNDLE_FLAGS.administrative || source === NULL_EID || destination === NULL_EID) return;
+    if (flags & BUNDLE_FLAGS.administrative || isNullEid(source) || isNullEid(destination)) return;
+    // In a peer's bundle, a LocalNode endpoint meant another node than this one (RFC 9758 section 5.4).
+    if (!madeHere && (isLocalNodeEid(source) || isLocalNodeEid(destination))) return;
     if (!this.allowance.take()) {
       this.host.log.debug('status report not sent', { to: destination, reason: 'too many reports' });
       return;

@@ -1,6 +1,11 @@
 import { ProphetError } from '../common/errors.js';
 import { MAJOR } from './cbor.js';
 
+/** The bytes that the shortest form of an unsigned integer, or of a length, takes. */
+export function argumentLength(value: number | bigint): number {
+  return value < 24 ? 1 : value < 0x100 ? 2 : value < 0x10000 ? 3 : value < 2 ** 32 ? 5 : 9;
+}
+
 /** Writes the shortest form of each item, as RFC 9171 section 4.1 requires and cbor-x does not above 2^32. */
 export class CborWriter {
   private buffer = Buffer.allocUnsafe(96);
@@ -48,7 +53,7 @@ export class CborWriter {
     if (value < 0 || (typeof value === 'number' && !Number.isSafeInteger(value))) {
       throw new ProphetError('USAGE', `a bundle field must be a whole number from 0 to 2^53 - 1, not ${value}`);
     }
-    const size = value < 24 ? 0 : value < 0x100 ? 1 : value < 0x10000 ? 2 : value < 2 ** 32 ? 4 : 8;
+    const size = argumentLength(value) - 1;
     const at = this.advance(1 + size);
     this.buffer[at] = (major << 5) | (size === 0 ? Number(value) : 24 + Math.log2(size));
     if (size === 8) this.buffer.writeBigUInt64BE(BigInt(value), at + 1);

@@ -11,7 +11,7 @@ import { blockEnd, Trailer } from './trailer.js';
 /** Bounds what is held in memory for one bundle. Real heads, security blocks included, are under 1 KiB. */
 export const MAX_HEAD_BYTES = 64 * KIB;
 /** Bounds the work for one bundle. Real bundles have a handful. */
-const MAX_EXTENSION_BLOCKS = 256;
+export const MAX_EXTENSION_BLOCKS = 256;
 const AT_MOST_ONE: readonly number[] = [BLOCK_TYPES.previousNode, BLOCK_TYPES.age, BLOCK_TYPES.hopCount];
 
 function readCrcType(reader: CborReader): CrcType {

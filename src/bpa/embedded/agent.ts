@@ -1,7 +1,8 @@
 import { BUNDLE_FLAGS } from '../../bundle/blocks.js';
-import { type Eid, NULL_EID, parseEid } from '../../bundle/eid.js';
+import { type Eid, isLocalNodeEid, isNullEid, NULL_EID, parseEid, resolveLocalNode } from '../../bundle/eid.js';
 import { MAX_HOP_LIMIT } from '../../bundle/extensions.js';
 import type { BundleInfo } from '../../bundle/info.js';
+import { REPORT_REASONS } from '../../bundle/status-report.js';
 import { ProphetError } from '../../common/errors.js';
 import type { Random } from '../../common/random.js';
 import type { StoredBundle } from '../../store/bundles.js';
@@ -63,7 +64,9 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
     const bundles = await this.store.bundles.load();
     this.origin = await Origin.load(holdings, this.hopLimit, this.options.random ?? Math.random);
     if (this.options.statusReports) context.reporter = new Reporter(this.origin, host);
-    this.mailboxes = new Mailboxes(holdings, (head) => context.reporter?.report(head, 'delivery'));
+    this.mailboxes = new Mailboxes(holdings, (head, { from }) =>
+      context.reporter?.report(head, 'delivery', REPORT_REASONS.none, from === undefined),
+    );
     holdings.watchers.push(this.mailboxes);
     this.context = context;
     return holdings.restore(bundles);
@@ -82,7 +85,7 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
   async send(to: Eid, payload: Uint8Array | AsyncIterable<Uint8Array>, options: SendOptions): Promise<BundleInfo> {
     this.running();
     const origin = this.origin as Origin;
-    const fields = this.fieldsFor(parseEid(to), options, origin);
+    const fields = this.fieldsFor(this.resolve(to), options, origin);
     this.checkRoom(payload instanceof Uint8Array ? payload.length : (options.length ?? 0));
     if (payload instanceof Uint8Array && payload.length <= MAX_INLINE_BYTES) return origin.create(fields, payload);
     const spool = this.store.bundles.spool();
@@ -108,16 +111,21 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
     return this.mailboxes?.receive(eid, 'any', signal);
   }
 
+  private resolve(text: string): Eid {
+    return resolveLocalNode(parseEid(text), this.running().holdings.host.nodeIds);
+  }
+
   private localEid(text: string): Eid {
     const { host } = this.running().holdings;
-    const eid = parseEid(text);
+    const eid = this.resolve(text);
     if (isLocal(host, eid)) return eid;
     throw new ProphetError('USAGE', `${eid} is not an endpoint of this node, which is ${host.nodeIds.join(' and ')}`);
   }
 
   private fieldsFor(destination: Eid, options: SendOptions, origin: Origin) {
     const { lifetime, reports = [] } = options;
-    if (destination === NULL_EID) throw new ProphetError('USAGE', `nothing can be delivered to ${NULL_EID}`);
+    if (isNullEid(destination))
+      throw new ProphetError('USAGE', `nothing can be delivered to ${destination}, the null endpoint`);
     if (!Number.isSafeInteger(lifetime) || lifetime < 1) {
       throw new ProphetError('USAGE', `the lifetime must be a whole number of milliseconds above 0, not ${lifetime}`);
     }
@@ -127,7 +135,22 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
     }
     let flags: number = options.noFragment ? BUNDLE_FLAGS.noFragment : 0;
     for (const report of reports) flags |= BUNDLE_FLAGS[report] | BUNDLE_FLAGS.statusTime;
-    return { flags, destination, source, reportTo: parseEid(options.reportTo ?? source), lifetime };
+    const asked = this.resolve(options.reportTo ?? source);
+    const reportTo = isNullEid(asked) ? NULL_EID : asked;
+    this.checkLocalNode(source, destination, reportTo);
+    return { flags, destination, source, reportTo, lifetime };
+  }
+
+  /** A LocalNode endpoint that no ipn id has replaced must not leave, in the bundle or in a report about it. */
+  private checkLocalNode(source: Eid, destination: Eid, reportTo: Eid): void {
+    const { host } = this.running().holdings;
+    const unresolved = [source, reportTo].find(isLocalNodeEid);
+    const away = unresolved && [destination, reportTo].find((eid) => !isNullEid(eid) && !isLocal(host, eid));
+    if (!away) return;
+    throw new ProphetError(
+      'USAGE',
+      `${unresolved} has no meaning at ${away}, and this node has no ipn id to put in its place`,
+    );
   }
 
   private checkLimit(length: number): void {

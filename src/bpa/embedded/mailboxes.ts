@@ -1,6 +1,7 @@
 import type { BundleHead } from '../../bundle/blocks.js';
-import type { Eid } from '../../bundle/eid.js';
-import { expiryOf } from '../../bundle/info.js';
+import { type Eid, resolveLocalNode } from '../../bundle/eid.js';
+import { type BundleInfo, expiryOf } from '../../bundle/info.js';
+import { Protection } from '../../bundle/security.js';
 import type { Content } from '../../store/bundles.js';
 import type { Summary } from '../../store/summary.js';
 import type { Holdings, Watcher } from '../holdings.js';
@@ -8,14 +9,13 @@ import type { Delivery } from '../types.js';
 
 type Boxes = Map<Eid, Set<Summary>>;
 
-function putIn(boxes: Boxes, bundle: Summary): void {
-  const { destination } = bundle.info;
-  boxes.set(destination, (boxes.get(destination) ?? new Set<Summary>()).add(bundle));
+function putIn(boxes: Boxes, endpoint: Eid, bundle: Summary): void {
+  boxes.set(endpoint, (boxes.get(endpoint) ?? new Set<Summary>()).add(bundle));
 }
 
-function takeOut(boxes: Boxes, bundle: Summary): void {
-  const box = boxes.get(bundle.info.destination);
-  if (box?.delete(bundle) && box.size === 0) boxes.delete(bundle.info.destination);
+function takeOut(boxes: Boxes, endpoint: Eid, bundle: Summary): void {
+  const box = boxes.get(endpoint);
+  if (box?.delete(bundle) && box.size === 0) boxes.delete(endpoint);
 }
 
 /** Which bundles an application takes: those within their lifetime, those past it, or both. */
@@ -32,18 +32,21 @@ export class Mailboxes implements Watcher {
 
   constructor(
     private readonly holdings: Holdings,
-    private readonly collected: (head: BundleHead) => void,
+    private readonly collected: (head: BundleHead, bundle: BundleInfo) => void,
   ) {}
 
   added(bundle: Summary): void {
     if (!bundle.delivered) return;
-    putIn(this.boxes, bundle);
-    this.wake(bundle.info.destination);
+    const endpoint = this.endpointOf(bundle);
+    putIn(this.boxes, endpoint, bundle);
+    this.wake(endpoint);
   }
 
   removed(bundle: Summary): void {
-    takeOut(this.boxes, bundle);
-    takeOut(this.lapsed, bundle);
+    if (!bundle.delivered) return;
+    const endpoint = this.endpointOf(bundle);
+    takeOut(this.boxes, endpoint, bundle);
+    takeOut(this.lapsed, endpoint, bundle);
     this.lent.delete(bundle);
   }
 
@@ -69,6 +72,11 @@ export class Mailboxes implements Watcher {
     for (const wake of this.waiting.keys()) wake();
   }
 
+  /** A bundle for a LocalNode endpoint may have been sent before the node had an ipn id. */
+  private endpointOf({ info }: Summary): Eid {
+    return resolveLocalNode(info.destination, this.holdings.host.nodeIds);
+  }
+
   private hasExpired({ info }: Summary): boolean {
     return expiryOf(info) <= this.holdings.host.clock.now();
   }
@@ -80,8 +88,8 @@ export class Mailboxes implements Watcher {
     for (const bundle of this.boxes.get(endpoint) ?? []) {
       const expired = this.hasExpired(bundle);
       if (expired) {
-        takeOut(this.boxes, bundle);
-        putIn(this.lapsed, bundle);
+        takeOut(this.boxes, endpoint, bundle);
+        putIn(this.lapsed, endpoint, bundle);
       }
       if (wanted !== (expired ? 'live' : 'expired') && !this.lent.has(bundle)) return bundle;
     }
@@ -106,7 +114,7 @@ export class Mailboxes implements Watcher {
 
   private giveBack(bundle: Summary): void {
     this.lent.delete(bundle);
-    this.wake(bundle.info.destination);
+    this.wake(this.endpointOf(bundle));
   }
 
   private lend(bundle: Summary, content: Content): Delivery {
@@ -115,13 +123,14 @@ export class Mailboxes implements Watcher {
     return {
       bundle: bundle.info,
       expired: this.hasExpired(bundle),
+      encrypted: Protection.of(content.head.extensions).payloadEncrypted,
       async *payload() {
         const payload = content.payload({ offset: 0, length: bundle.info.payloadLength });
         yield* payload instanceof Uint8Array ? [payload] : payload;
       },
       confirm: () => {
         settled = true;
-        if (holdings.get(bundle.info.key) === bundle) this.collected(content.head);
+        if (holdings.get(bundle.info.key) === bundle) this.collected(content.head, bundle.info);
         holdings.remove(bundle, 'collected');
         return holdings.store.flush();
       },

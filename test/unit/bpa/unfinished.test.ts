@@ -60,6 +60,7 @@ test('a head that could not be read back once cut or reassembled is refused', as
   const padded = (length) =>
     encodeBundle(
       sampleBundle(Buffer.of(1), {
+        destination: INBOX,
         sequence: 1,
         blocks: [{ type: 200, number: 2, flags: 0, crcType: 0, data: Buffer.alloc(length) }],
       }),
