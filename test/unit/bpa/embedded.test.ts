@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Dtn7Agent } from '../../../src/bpa/dtn7/agent.js';
+import { EmbeddedAgent } from '../../../src/bpa/embedded/agent.js';
 import { BUNDLE_FLAGS } from '../../../src/bundle/blocks.js';
 import { decodeBundle, splitBundle } from '../../../src/bundle/decode.js';
 import { encodeBundle, encodeHead, encodePayloadHeader } from '../../../src/bundle/encode.js';
@@ -182,7 +183,7 @@ test('a wrong request is named, and leaves nothing behind', async () => {
   await expect(agent.send(FAR, chunks(2), { lifetime, length: MIB })).rejects.toThrow(/announced/);
   await expect(agent.send(FAR, chunks(2, true), { lifetime })).rejects.toThrow(/went away/);
   expect([host.held.size, filesIn(join(dir, 'payloads'))]).toEqual([0, []]);
-  await expect(startEmbedded(tempDir(), { hopLimit: 256 })).rejects.toThrow(/hop limit/);
+  expect(() => new EmbeddedAgent(store, { hopLimit: 256 })).toThrow(/hop limit/);
   expect(() => new Dtn7Agent(store, { url: 'http://x' })).toThrow(/dtn7:\/\/127/);
 });
 
