@@ -2,7 +2,8 @@ import { Agent, type IncomingMessage, request } from 'node:http';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { codeOf, type ErrorCode, messageOf, ProphetError } from '../common/errors.js';
-import { controlSocket, type SocketPath } from './socket-path.js';
+import type { SocketPath } from './socket-path.js';
+import { findSocket } from './socket-pointer.js';
 
 export type Query = Record<string, string | number | boolean | undefined>;
 
@@ -31,7 +32,12 @@ export class Client {
 
   /** `route` is a method and a path. Resolves to a response that is a success. */
   async open(route: string, query: Query = {}, upload?: Upload): Promise<IncomingMessage> {
-    const response = await this.send(route, query, upload).catch((error) => Promise.reject(this.explain(error)));
+    const response = await this.send(route, query, upload).catch((error) => {
+      const explained = this.explain(error);
+      // The next run of the node may listen somewhere else.
+      if (explained instanceof NoNodeError) this.forgetSocket();
+      throw explained;
+    });
     if ((response.statusCode ?? 0) < 400) return response;
     upload?.body.destroy();
     const { error } = JSON.parse(await text(response)) as { error: { code: ErrorCode; message: string } };
@@ -52,11 +58,16 @@ export class Client {
 
   close(): void {
     this.agent.destroy();
+    this.forgetSocket();
+  }
+
+  private forgetSocket(): void {
     this.socket?.then(({ release }) => release()).catch(() => {});
+    this.socket = undefined;
   }
 
   private async send(route: string, query: Query, upload: Upload | undefined): Promise<IncomingMessage> {
-    this.socket ??= controlSocket(this.dataDir);
+    this.socket ??= findSocket(this.dataDir);
     const { path: socketPath } = await this.socket;
     const [method, path] = route.split(' ');
     const given = Object.entries(query).filter(([, value]) => value !== undefined);

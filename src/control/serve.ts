@@ -1,23 +1,11 @@
-import { chmod, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { NodeParts } from '../agent/assemble.js';
 import type { Settings } from '../agent/config/settings.js';
 import { RunningNode } from '../agent/node.js';
 import { type Address, formatAddress } from '../common/address.js';
-import { closeHttp, listenHttp, listenHttpOn } from './listen.js';
+import { closeHttp, listenHttpOn } from './listen.js';
 import { Api } from './routes.js';
-import { controlSocket } from './socket-path.js';
-
-async function serveSocket(node: RunningNode, api: Api, dataDir: string): Promise<void> {
-  const { path, release } = await controlSocket(dataDir);
-  node.stops.push(release);
-  const isFile = process.platform !== 'win32';
-  // The store's lock is held, so a socket that is there is a dead node's.
-  if (isFile) await rm(path, { force: true });
-  const server = await listenHttp({ path }, (call) => api.handle(call));
-  node.stops.push(() => closeHttp(server));
-  if (isFile) await chmod(path, 0o600);
-}
+import { serveSocket } from './socket.js';
 
 async function serveTcp(node: RunningNode, api: Api, dataDir: string, address: Address): Promise<void> {
   const { checkHostAndOrigin, checkToken, tokenIn } = await import('./guard.js');
@@ -39,7 +27,9 @@ export async function serveNode(settings: Settings, parts: NodeParts): Promise<R
   node.stops.push(() => api.close());
   try {
     if (settings.api) await serveTcp(node, api, settings.dataDir, settings.api);
-    await serveSocket(node, api, settings.dataDir);
+    const { close, elsewhere } = await serveSocket(settings.dataDir, (call) => api.handle(call));
+    node.stops.push(close);
+    if (elsewhere) node.parts.context.log.info('the control socket is outside the data directory', elsewhere);
     return node;
   } catch (error) {
     await node.stop();

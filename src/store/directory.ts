@@ -16,25 +16,42 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Level } from 'level';
 import { codeOf, ProphetError } from '../common/errors.js';
+import { fileSystemOf, lacksUnixOwners } from '../common/file-system.js';
 import type { Damage } from './damage.js';
 import { isCorruption } from './level.js';
 
 const FORMAT_VERSION = 1;
 const STICKY = 0o1000;
 
-/** Makes the names in a folder durable. Windows has no such call, and needs none. */
+/** How a file system says that it has no such call. Any other error is a real failure. */
+const isUnsupported = (error: unknown): boolean =>
+  ['EINVAL', 'ENOSYS', 'ENOTSUP', 'EOPNOTSUPP'].includes(codeOf(error) ?? '');
+
+/** Makes the names in a folder durable, where the file system can. Windows has no such call, and needs none. */
 export async function syncFolder(path: string): Promise<void> {
   if (process.platform === 'win32') return;
   const folder = await open(path, 'r');
-  await folder.sync().finally(() => folder.close());
+  try {
+    await folder.sync();
+  } catch (error) {
+    if (!isUnsupported(error)) throw error;
+  } finally {
+    await folder.close();
+  }
 }
 
+/** Makes the directory, for its owner alone where the file system has permissions. */
 export async function makePrivate(dir: string): Promise<void> {
   await mkdir(dir, { recursive: true, mode: 0o700 });
-  const { mode } = await stat(dir);
+  const { mode, uid } = await stat(dir);
   if (mode & STICKY)
     throw new ProphetError('STORE', `${dir} is shared by all users; give the node a folder of its own`);
-  if (mode & 0o077) await chmod(dir, 0o700);
+  if (!(mode & 0o077)) return;
+  await chmod(dir, 0o700).catch(async (error) => {
+    // FAT refuses even the owner. Elsewhere, a refusal means that the directory is another user's.
+    const ownerRefused = codeOf(error) === 'EPERM' && uid === process.getuid?.();
+    if (!isUnsupported(error) && !ownerRefused && !lacksUnixOwners(await fileSystemOf(dir))) throw error;
+  });
 }
 
 /** Refuses a directory of a later format. Resolves to whether the version is recorded and readable. */

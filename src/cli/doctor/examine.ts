@@ -3,6 +3,7 @@ import { OPEN_ZONE, type Status } from '../../agent/report/status.js';
 import { messageOf } from '../../common/errors.js';
 import { NoNodeError } from '../../control/client.js';
 import { ask } from '../node-access.js';
+import { checkFileSystem } from './file-system.js';
 import { type Finding, fault, ok, warning } from './finding.js';
 import { checkCertificates, checkClock, checkDisk } from './host.js';
 import { checkDaemon, checkInterfaces, checkPorts, checkQuic } from './network.js';
@@ -34,6 +35,7 @@ export async function examine(settings: Settings): Promise<Finding[]> {
     checkInterfaces(settings),
     checkClock(),
     await checkDisk(settings, status?.bundles.bytes ?? 0),
+    ...(await checkFileSystem(settings.dataDir, status !== undefined)),
     ...(closedByOtherFlags
       ? [ok('certificates', 'the running node is in a closed zone')]
       : await checkCertificates(settings)),

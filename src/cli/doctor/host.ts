@@ -21,9 +21,15 @@ export function checkClock(): Finding {
   );
 }
 
-export async function checkDisk({ dataDir, storeLimit }: Settings, held: number): Promise<Finding> {
+/** The data directory, or if that is yet to be made, the folder that it will be in. */
+export function nearestExisting(dataDir: string): string {
   let existing = resolve(dataDir);
   while (!existsSync(existing) && existing !== dirname(existing)) existing = dirname(existing);
+  return existing;
+}
+
+export async function checkDisk({ dataDir, storeLimit }: Settings, held: number): Promise<Finding> {
+  const existing = nearestExisting(dataDir);
   try {
     await access(`${existing}/.`, constants.W_OK);
     const { bavail, bsize } = await statfs(existing);
