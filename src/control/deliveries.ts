@@ -1,4 +1,5 @@
 import { pipeline } from 'node:stream/promises';
+import { yesOrNo } from '../agent/config/values.js';
 import type { ProphetNode } from '../agent/node.js';
 import { systemClock } from '../common/clock.js';
 import { ProphetError } from '../common/errors.js';
@@ -19,10 +20,11 @@ export class Deliveries {
   async receive(call: Call): Promise<void> {
     const { response, request } = call;
     const [timeout, lease] = [call.optional('timeout', parseDuration), call.optional('lease', parseDuration)];
+    const [endpoint, expired] = [call.required('endpoint'), call.optional('expired', yesOrNo)];
     const waiting = new AbortController();
     const timer = timeout === undefined ? undefined : systemClock.after(timeout, () => waiting.abort());
     response.once('close', () => waiting.abort());
-    const delivery = await this.node.receive(call.required('endpoint'), waiting.signal).finally(() => timer?.cancel());
+    const delivery = await this.node.receive(endpoint, waiting.signal, { expired }).finally(() => timer?.cancel());
     if (!delivery) {
       if (!waiting.signal.aborted) throw new ProphetError('UNAVAILABLE', 'the node is stopping');
       return void response.writeHead(204).end();
@@ -49,6 +51,8 @@ export class Deliveries {
     this.loans.set(key, loan);
     try {
       const described = { 'Prophet-Bundle-Id': key, 'Prophet-Source': source, 'Content-Length': payloadLength };
+      if (delivery.expired) response.setHeader('Prophet-Expired', 'true');
+      if (delivery.encrypted) response.setHeader('Prophet-Encrypted', 'true');
       response.writeHead(200, { 'Content-Type': 'application/octet-stream', ...described });
       await pipeline(delivery.payload(), response);
     } catch (error) {

@@ -8,13 +8,14 @@ import type { Client } from '../../control/client.js';
 import { syncFolder } from '../../store/directory.js';
 import { checked, type Define, parseCount, withExamples } from '../command.js';
 import { type NodeFlags, report, withClient, withNodeFlags } from '../node-access.js';
-import { print } from '../output.js';
+import { note, print } from '../output.js';
 import { withProgress } from '../progress.js';
 
 interface Flags extends NodeFlags {
   out?: string;
   count?: number;
   timeout?: number;
+  expired?: boolean;
 }
 
 /** The same for the same bundle, and different for any other, whatever the peer put in its id. */
@@ -63,15 +64,23 @@ async function receiveOne(
 ): Promise<boolean> {
   const response = await client.open('POST /v1/receive', {
     endpoint,
+    expired: flags.expired,
     timeout: timeout === undefined ? undefined : `${timeout}ms`,
   });
   if (response.statusCode === 204) return false;
   const id = String(response.headers['prophet-bundle-id']);
   const length = Number(response.headers['content-length']);
+  const expired = response.headers['prophet-expired'] === 'true';
+  const encrypted = response.headers['prophet-encrypted'] === 'true';
+  if (expired) note(`prophet: the lifetime of ${id} ended before it was collected`);
+  if (encrypted) note(`prophet: warning: the payload of ${id} is encrypted with BPSec, and is written as it came`);
   const payload = withProgress('receiving', length, response);
   const file = flags.out === undefined ? await writeOut(payload) : await save(flags.out, id, payload);
   await client.json('POST /v1/confirm', { id });
-  if (file) report(flags, { id, source: response.headers['prophet-source'], length, file }, () => print(file));
+  if (file)
+    report(flags, { id, source: response.headers['prophet-source'], length, file, expired, encrypted }, () =>
+      print(file),
+    );
   return true;
 }
 
@@ -97,6 +106,7 @@ export const define: Define = (command) => {
     withNodeFlags(command),
     'prophet recv dtn://base/inbox --count 1 > photo.jpg',
     'prophet recv dtn://base/inbox --out incoming/',
+    'prophet recv dtn://base/inbox --out incoming/ --expired --timeout 1s',
   )
     .description('Writes out payloads as they arrive. A bundle stays with the node until its payload is written.')
     .argument('<endpoint>', 'an endpoint of this node', checked(parseEid))
@@ -107,5 +117,6 @@ export const define: Define = (command) => {
       'stop waiting after this long; it fails if fewer than --count, or none, came',
       checked(parseDuration),
     )
+    .option('--expired', 'also take bundles whose lifetime ended while they waited here')
     .action(recv);
 };
