@@ -1,11 +1,13 @@
+import type { Eid } from '../../bundle/eid.js';
 import type { BundleInfo } from '../../bundle/info.js';
 import type { Timer } from '../../common/clock.js';
 import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
 import { SECOND } from '../../common/units.js';
 import type { NodeStore } from '../../store/open.js';
 import { BaseAgent } from '../base-agent.js';
-import type { BundleAgentHost } from '../types.js';
+import type { BundleAgentHost, Delivery } from '../types.js';
 import { DtndClient } from './client.js';
+import { Leftovers } from './leftovers.js';
 import { Dtn7Shelf } from './shelf.js';
 import { attachRouter } from './sockets.js';
 
@@ -28,6 +30,7 @@ export class Dtn7Agent extends BaseAgent {
   readonly name = 'dtn7';
   private readonly client: DtndClient;
   private shelf: Dtn7Shelf | undefined;
+  private leftovers: Leftovers | undefined;
   private timer: Timer | undefined;
   private polling: Promise<void> | undefined;
   private detach: (() => void) | undefined;
@@ -47,6 +50,7 @@ export class Dtn7Agent extends BaseAgent {
     const bundles = await shelf.load();
     try {
       await this.identify(host);
+      await shelf.runs.survey();
       this.reached(host, shelf);
     } catch (error) {
       if (codeOf(error) === 'USAGE') {
@@ -57,8 +61,16 @@ export class Dtn7Agent extends BaseAgent {
     }
     this.shelf = shelf;
     this.context = context;
+    this.leftovers = new Leftovers(context.holdings, shelf);
+    const restored = await context.holdings.restore(bundles);
     this.pollAfter(0);
-    return context.holdings.restore(bundles);
+    return restored;
+  }
+
+  /** Only expired bundles are handed out here. The others are for dtnd's applications. */
+  async receiveExpired(endpoint: Eid, signal?: AbortSignal): Promise<Delivery | undefined> {
+    this.running();
+    return this.leftovers?.receive(endpoint, signal);
   }
 
   describe(): string {
@@ -70,6 +82,7 @@ export class Dtn7Agent extends BaseAgent {
   override async stop(): Promise<void> {
     this.stopped = true;
     this.timer?.cancel();
+    this.leftovers?.close();
     await Promise.all([this.shelf?.handover.stop(), super.stop()]);
     this.client.close();
     await this.polling;
@@ -117,13 +130,14 @@ export class Dtn7Agent extends BaseAgent {
       // The store reports its own faults.
       if (!this.stopped && codeOf(error) !== 'STORE') this.lost(holdings.host, shelf, error);
     }
+    this.leftovers?.wake();
     this.pollAfter(shelf.away ? POLL_INTERVAL : Math.max(POLL_INTERVAL, holdings.count * POLL_MS_PER_BUNDLE));
   }
 
   private attach(host: BundleAgentHost, shelf: Dtn7Shelf): Promise<() => void> {
     return attachRouter(this.client, {
       pending: (id) => {
-        if (this.adoptions >= MAX_ADOPTIONS || shelf.away || shelf.handover.has(id)) return;
+        if (this.adoptions >= MAX_ADOPTIONS || shelf.away || shelf.parcels.has(id)) return;
         this.adoptions++;
         // A failure here means that dtnd has gone, which the poll reports.
         const adoption = shelf.mirror.adopt(id).catch(() => {});

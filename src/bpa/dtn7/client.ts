@@ -21,11 +21,25 @@ const NAMEABLE = /^[\w!$%&()*+,\-./:;=?@~]+$/;
 
 export const isNameable = (text: string): boolean => NAMEABLE.test(text);
 
+/** What dtnd remembers of a bundle that it has deleted. */
+export interface Tombstone {
+  /** Whether it shows that the bundle was queued for an application. That of a bundle for an alias does not. */
+  queued: boolean;
+}
+
+/** How many bundles dtnd has taken in as new, and queued for applications, in this run. */
+export interface Counters {
+  incoming: number;
+  delivered: number;
+}
+
 /** dtnd's HTTP interface. Every method rejects with UNAVAILABLE if dtnd does not answer as it should. */
 export class DtndClient {
   readonly address: Address;
   /** The port of dtnd's MTCP listener, if it has one. */
   readonly mtcpPort: number | undefined;
+  /** What `nodeId` last resolved to. */
+  lastNodeId: NodeId | undefined;
   private readonly calls = new Agent({ keepAlive: true, maxSockets: 8 });
   /** Apart from the calls, because a stream can wait on a slow link for as long as that takes. */
   private readonly streams = new Agent();
@@ -45,6 +59,7 @@ export class DtndClient {
   async nodeId(): Promise<NodeId> {
     const id = nodeIdOf(await this.text('/status/nodeid'));
     if (!id) throw this.failure('what answers there is not dtnd');
+    this.lastNodeId = id;
     return id;
   }
 
@@ -57,14 +72,22 @@ export class DtndClient {
     return this.list('/status/bundles');
   }
 
-  /** The ids of the bundles that it held once. */
-  async deletedIds(): Promise<Set<string>> {
-    const entries = await this.list('/status/store');
-    return new Set(entries.flatMap((entry) => /^(\S+) \{.*Deleted/.exec(entry)?.[1] ?? []));
+  /** The bundles that it held once, by id. It never forgets one, so this grows with all that it has ever carried. */
+  async tombstones(): Promise<Map<string, Tombstone>> {
+    const tombstones = new Map<string, Tombstone>();
+    for (const entry of await this.list('/status/store')) {
+      const [, id, constraints] = /^(.+) \{([\w, ]*)\}$/.exec(entry) ?? [];
+      if (id && constraints?.includes('Deleted')) tombstones.set(id, { queued: constraints.includes('LocalEndpoint') });
+    }
+    return tombstones;
   }
 
-  async deliveredCount(): Promise<number> {
-    return Number(/"delivered":\s*(\d+)/.exec(await this.text('/status/info'))?.[1]);
+  async counters(): Promise<Counters> {
+    const text = await this.text('/status/info');
+    const incoming = /"incoming":\s*(\d+)/.exec(text)?.[1];
+    const delivered = /"delivered":\s*(\d+)/.exec(text)?.[1];
+    if (!incoming || !delivered) throw this.failure('its answer to /status/info has no counters');
+    return { incoming: Number(incoming), delivered: Number(delivered) };
   }
 
   async setRegistered(endpoint: string, registered: boolean): Promise<void> {

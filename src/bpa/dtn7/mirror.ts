@@ -1,4 +1,3 @@
-import { DTN_EPOCH } from '../../bundle/info.js';
 import type { OutgoingBundle } from '../../cla/types.js';
 import { codeOf, messageOf } from '../../common/errors.js';
 import { MINUTE } from '../../common/units.js';
@@ -9,10 +8,11 @@ import type { Holdings } from '../holdings.js';
 import { examine, isLocal, summarize } from '../reception.js';
 import { type DtndClient, isNameable, MAX_PUSH_BYTES } from './client.js';
 import { pushIntact, readBundle } from './download.js';
+import { dtndExpiry, isNearlyOver, lastsInDtnd, mayHaveExpired } from './expiry.js';
 import { ledgerOf, loadLedger, type RemoteBundle } from './ledger.js';
+import { dtndId, isGroup } from './names.js';
+import type { Runs } from './runs.js';
 
-/** How much sooner than we would dtnd may expire a bundle. */
-const EXPIRY_SLACK = MINUTE;
 /** What we send gets a new CRC, so the old one is checked first. One check serves the fragments of one transfer. */
 const CHECK_LASTS = MINUTE;
 
@@ -26,11 +26,14 @@ export class Mirror {
   /** In dtnd but not taken up, with the room that each needs. One that can never be taken up needs infinite room. */
   private readonly passedOver = new Map<string, number>();
   private readonly checkedAt = new WeakMap<RemoteBundle, number>();
+  /** The run of dtnd that had each bundle for this node in its queue. */
+  private readonly queuedIn = new WeakMap<RemoteBundle, string>();
   private readonly ledger: Records<SummaryRecord | null>;
 
   constructor(
     private readonly client: DtndClient,
     private readonly holdings: Holdings,
+    private readonly runs: Runs,
   ) {
     this.ledger = ledgerOf(holdings.store);
   }
@@ -42,15 +45,33 @@ export class Mirror {
     return held;
   }
 
+  bundles(): RemoteBundle[] {
+    return [...this.held.values()];
+  }
+
+  holds(bundle: RemoteBundle): boolean {
+    return this.held.get(bundle.id) === bundle;
+  }
+
+  /** The run of dtnd that queued a bundle for this node, if that was seen. */
+  runOf(bundle: RemoteBundle): string | undefined {
+    return this.queuedIn.get(bundle);
+  }
+
+  /** Whether the id is that of a bundle which is held, on its way in or on its way out. */
+  knows(id: string): boolean {
+    return this.held.has(id) || this.busy.has(id) || this.doomed.has(id);
+  }
+
   /** Whether dtnd can be trusted with a bundle that is passing through. */
   suits({ info }: Summary): boolean {
     const { clock } = this.holdings.host;
-    // dtnd goes by creation time and its wall clock alone, and its ids do not tell fragments of one offset apart.
-    const leftInDtnd = info.creationTime + info.lifetime - ((clock.wall() ?? Number.NaN) - DTN_EPOCH);
-    const expiresInTime = leftInDtnd > Math.max(0, info.bornAt + info.lifetime - clock.now() - EXPIRY_SLACK);
-    return (
-      expiresInTime && !info.fragment && info.size <= MAX_PUSH_BYTES && isNameable(info.key) && !this.knows(info.key)
-    );
+    if (mayHaveExpired(dtndExpiry(info), clock) || !lastsInDtnd(info, clock)) return false;
+    // dtnd would queue it, and delete it as soon as an application took it.
+    if (!isGroup(info.destination) && this.runs.last?.isRegistered(info.destination)) return false;
+    // Its ids do not tell fragments of one offset apart.
+    if (info.fragment || dtndId(info) !== info.key) return false;
+    return info.size <= MAX_PUSH_BYTES && isNameable(info.key) && !this.knows(info.key);
   }
 
   /** Undefined if dtnd will not hold the bundle as it is. */
@@ -71,7 +92,8 @@ export class Mirror {
     try {
       const content = await readBundle(this.client, bundle.id, bundle.info.size, check);
       if (check) this.checkedAt.set(bundle, clock.now());
-      if (!content) this.vanished(bundle);
+      // Whether one for this node was collected is for the next reconciliation to say.
+      if (!content && !bundle.delivered) this.vanished(bundle);
       return content;
     } catch (error) {
       if (codeOf(error) !== 'MALFORMED') throw error;
@@ -83,6 +105,12 @@ export class Mirror {
   /** Never rejects: a deletion that fails is on record, and is made at the next reconciliation. */
   async remove({ id }: RemoteBundle): Promise<void> {
     if (this.held.delete(id)) await this.doom(id).catch(() => {});
+  }
+
+  /** Forgets a bundle, and leaves it in dtnd. */
+  release({ id }: RemoteBundle): void {
+    this.held.delete(id);
+    this.ledger.delete(id);
   }
 
   async doom(id: string): Promise<void> {
@@ -99,7 +127,9 @@ export class Mirror {
     // A bundle that is pushed while the list is on its way may not be in it.
     const before = [...this.held.values()];
     const listed = new Set(await this.client.ids());
-    for (const bundle of before) if (!listed.has(bundle.id)) this.vanished(bundle);
+    const missing = before.filter(({ id }) => !listed.has(id));
+    const run = missing.some(({ delivered }) => delivered) ? (await this.runs.survey()).run : undefined;
+    for (const bundle of missing) this.vanished(bundle, run);
     for (const id of this.passedOver.keys()) if (!listed.has(id)) this.passedOver.delete(id);
     for (const id of listed) if (!isHandedOver(id)) await this.adopt(id);
     return listed;
@@ -131,13 +161,16 @@ export class Mirror {
     const summary = summarize(arrival, host);
     const { info } = summary;
     const local = isLocal(host, info.destination);
-    if (local && !(summary.delivered && (await this.client.endpoints()).includes(info.destination))) {
+    const survey = summary.delivered ? await this.runs.survey() : undefined;
+    if (local && !survey?.isRegistered(info.destination)) {
       return this.passOver(id, 'it is for this node, and dtnd has not delivered it whole');
     }
     if (deletion && !local) return this.doom(id);
     const refusal = await this.holdings.add(summary, async () => {
       if (local) store.delivered.add(info);
-      return this.note(summary, id);
+      const bundle = this.note(summary, id);
+      if (survey) this.queuedIn.set(bundle, survey.run);
+      return bundle;
     });
     if (!refusal) this.passedOver.delete(id);
     else if (refusal.reason === 'no-resources') this.passOver(id, refusal.detail, info.size);
@@ -150,10 +183,6 @@ export class Mirror {
     this.passedOver.set(id, needs);
   }
 
-  private knows(id: string): boolean {
-    return this.held.has(id) || this.busy.has(id) || this.doomed.has(id);
-  }
-
   private note(summary: Summary, id: string): RemoteBundle {
     const bundle = { info: summary.info, totalLength: summary.totalLength, delivered: summary.delivered, id };
     this.held.set(id, bundle);
@@ -161,10 +190,18 @@ export class Mirror {
     return bundle;
   }
 
-  private vanished(bundle: RemoteBundle): void {
-    if (this.held.get(bundle.id) !== bundle) return;
-    this.held.delete(bundle.id);
-    this.ledger.delete(bundle.id);
-    this.holdings.remove(bundle, bundle.delivered ? 'collected' : 'vanished');
+  /** `run` is the run of dtnd that no longer lists the bundle. */
+  private vanished(bundle: RemoteBundle, run?: string): void {
+    if (!this.holds(bundle)) return;
+    const { clock, log } = this.holdings.host;
+    const { info } = bundle;
+    const expired = mayHaveExpired(dtndExpiry(info), clock);
+    const collected = run !== undefined && this.queuedIn.get(bundle) === run && !expired && !isGroup(info.destination);
+    if (!collected && (isLocal(this.holdings.host, info.destination) || !isNearlyOver(info, clock))) {
+      const cause = expired ? 'it has expired by the wall clock' : 'dtnd restarted, or was told to delete it';
+      log.warn('a bundle is gone from dtnd, and we have no copy', { bundle: bundle.id, likelyCause: cause });
+    }
+    this.release(bundle);
+    this.holdings.remove(bundle, collected ? 'collected' : 'vanished');
   }
 }

@@ -1,6 +1,7 @@
 import type { BundleHead } from '../../bundle/blocks.js';
 import { joinBundle } from '../../bundle/encode.js';
 import type { Content, StoredBundle } from '../../store/bundles.js';
+import { Group } from '../../store/group.js';
 import type { Spool } from '../../store/spool.js';
 import type { Summary } from '../../store/summary.js';
 import { outgoingBundle } from '../forwarding.js';
@@ -9,6 +10,11 @@ import type { DtndClient } from './client.js';
 import { Handover } from './handover.js';
 import { byArrival, type RemoteBundle } from './ledger.js';
 import { Mirror } from './mirror.js';
+import { dtndId } from './names.js';
+import { NEVER_QUEUED, Parcels } from './parcels.js';
+import { Rescue } from './rescue.js';
+import { Runs } from './runs.js';
+import { Tracker } from './tracker.js';
 
 type Held = StoredBundle | RemoteBundle;
 
@@ -16,26 +22,43 @@ type Held = StoredBundle | RemoteBundle;
 export class Dtn7Shelf implements Shelf {
   readonly mirror: Mirror;
   readonly handover: Handover;
+  readonly parcels: Parcels;
+  readonly runs: Runs;
   /** Why dtnd cannot be used just now. */
   away: string | undefined = 'dtnd has not been reached yet';
+  private readonly tracker: Tracker;
+  private readonly rescue: Rescue;
+  private readonly looks = new Group(() => this.compare());
 
   constructor(
     client: DtndClient,
     private readonly holdings: Holdings,
     private readonly background: (work: Promise<unknown>) => void,
   ) {
-    this.mirror = new Mirror(client, holdings);
-    this.handover = new Handover(client, holdings);
+    this.runs = new Runs(client);
+    this.parcels = new Parcels(holdings.store);
+    this.mirror = new Mirror(client, holdings, this.runs);
+    this.handover = new Handover(client, holdings, this.parcels, this.runs, (id) => this.mirror.knows(id));
+    this.tracker = new Tracker(client, holdings, this.parcels, this.runs);
+    this.rescue = new Rescue(client, holdings, this.mirror, this.parcels);
   }
 
   async load(): Promise<Summary[]> {
     const ours = await this.holdings.store.bundles.load();
-    await this.handover.load(ours);
-    return [...ours, ...(await this.mirror.load())].sort(byArrival);
+    await this.parcels.load(ours);
+    // A crash in a rescue leaves both entries. dtnd's copy must stay, since its disk store takes no deleted bundle back.
+    for (const bundle of await this.mirror.load()) if (this.parcels.has(bundle.id)) this.mirror.release(bundle);
+    return [...ours, ...this.mirror.bundles()].sort(byArrival);
   }
 
-  reconcile(): Promise<void> {
-    return this.handover.reconcile(() => this.mirror.reconcile((id) => this.handover.has(id)));
+  /** Brings our lists up to date with dtnd's. */
+  look(): Promise<void> {
+    return this.looks.run();
+  }
+
+  async reconcile(): Promise<void> {
+    await this.look();
+    await this.handover.run();
   }
 
   refuse(bytes: number): string | undefined {
@@ -50,36 +73,62 @@ export class Dtn7Shelf implements Shelf {
       return remote ?? bundles.put(summary, head, payload);
     }
     const stored = await bundles.put(summary, head, payload);
-    if (stored.delivered) await this.handover.add(stored);
+    if (stored.delivered) {
+      this.parcels.add(stored);
+      // It is safe in our store whether or not dtnd can take it yet.
+      await this.handover.run().catch(() => {});
+    }
     return suits ? this.move(stored) : stored;
   }
 
   read(bundle: Held, damaged: (problem: string) => void): Promise<Content | undefined> {
-    return 'id' in bundle ? this.mirror.read(bundle, damaged) : this.holdings.store.bundles.read(bundle, damaged);
+    const copy = this.copyOf(bundle);
+    return 'id' in copy ? this.mirror.read(copy, damaged) : this.holdings.store.bundles.read(copy, damaged);
   }
 
+  /** One that lies in dtnd gets its mark only once we have a copy, which must wait if dtnd is away. */
   async deliver(bundle: Held): Promise<Held> {
-    return 'id' in bundle ? bundle : this.holdings.store.bundles.deliver(bundle);
+    if ('id' in bundle) {
+      if (!this.away) await this.rescue.one(bundle, NEVER_QUEUED);
+      return bundle;
+    }
+    const delivered = await this.holdings.store.bundles.deliver(bundle);
+    this.parcels.add(delivered);
+    return delivered;
   }
 
   remove(bundle: Held): void {
-    if ('id' in bundle) {
-      this.background(this.mirror.remove(bundle));
+    const copy = this.copyOf(bundle);
+    if ('id' in copy) {
+      this.background(this.mirror.remove(copy));
       return;
     }
-    this.holdings.store.bundles.remove(bundle);
+    this.holdings.store.bundles.remove(copy);
     // A deletion that fails is on record, and is made at the next reconciliation.
-    if (this.handover.remove(bundle.info.key)) this.background(this.mirror.doom(bundle.info.key).catch(() => {}));
+    if (this.parcels.remove(bundle)) this.background(this.mirror.doom(dtndId(bundle.info)).catch(() => {}));
   }
 
   lose(bundle: Held, problem: string): void {
-    if ('id' in bundle) {
-      this.holdings.host.log.error("a bundle in dtnd's store is damaged and is lost", { bundle: bundle.id, problem });
-      this.remove(bundle);
+    const copy = this.copyOf(bundle);
+    if ('id' in copy) {
+      this.holdings.host.log.error("a bundle in dtnd's store is damaged and is lost", { bundle: copy.id, problem });
+      this.remove(copy);
     } else {
-      this.holdings.store.bundles.lose(bundle, problem);
-      this.handover.remove(bundle.info.key);
+      this.holdings.store.bundles.lose(copy, problem);
+      this.parcels.remove(bundle);
     }
+  }
+
+  private copyOf(bundle: Held): Held {
+    return this.rescue.copyOf(bundle) ?? bundle;
+  }
+
+  private compare(): Promise<void> {
+    return this.tracker.reconcile(async ({ run }) => {
+      const listed = await this.mirror.reconcile((id) => this.parcels.has(id));
+      await this.rescue.all(run);
+      return listed;
+    });
   }
 
   /** A large bundle is already in a file of ours by the time that it is known to be sound. */

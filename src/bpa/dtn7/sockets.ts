@@ -21,7 +21,7 @@ async function openSocket(client: DtndClient, path: string): Promise<WebSocket> 
   return socket.on('error', () => socket.terminate());
 }
 
-function chunksOf({ data }: OutgoingBundle): Iterable<Uint8Array> | AsyncIterable<Uint8Array> {
+export function chunksOf({ data }: OutgoingBundle): Iterable<Uint8Array> | AsyncIterable<Uint8Array> {
   return data instanceof Uint8Array ? [data] : data;
 }
 
