@@ -107,6 +107,10 @@ export abstract class BaseAgent implements BundleAgent {
     if (!bundle) return;
     // The read starts now, ahead of any deletion.
     const reading = holdings.read(bundle);
-    background(reading.then((content) => content && reporter.report(content.head, event, reason)));
+    background(
+      reading.then(
+        (content) => content && reporter.report(content.head, event, reason, bundle.info.from === undefined),
+      ),
+    );
   }
 }

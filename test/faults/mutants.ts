@@ -1,1 +1,21 @@
-export const MUTANTS = {};
+/** Faults that the simulation must be able to find. Each is put back by changing the source as it is bundled. */
+export const MUTANTS = {
+  // A next hop whose link is not up is taken for a plain node.
+  'late-hello': [{ file: 'src/routing/evidence.ts', fix: ' && unlinked.isPlain()', fault: '' }],
+  // A relay never takes back what it has evicted.
+  'never-retaken': [
+    {
+      file: 'src/routing/requests.ts',
+      fix: "holdings.unwanted.get(key) !== 'operator'",
+      fault: '!holdings.unwanted.has(key)',
+    },
+  ],
+  // A fragment takes the room that its own bundle needs.
+  'blocking-fragment': [
+    { file: 'src/routing/requests.ts', fix: 'local ? this.gapsIn(offer, whole) : undefined', fault: 'undefined' },
+  ],
+  // A gateway hands a bundle to the plain node that it came from.
+  'sent-back': [{ file: 'src/routing/offers.ts', fix: 'holdings.cameFrom(held, nodeId)', fault: 'false' }],
+  // A node goes on counting from where its backup left off.
+  'repeated-id': [{ file: 'src/bpa/sequence.ts', fix: 'Math.floor(this.random() * span)', fault: '0' }],
+};

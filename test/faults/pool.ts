@@ -28,6 +28,7 @@ export async function* runSeeds(
   { changes = [], verbose = false, workers = availableParallelism() } = {},
 ) {
   const folder = resolve(`.dist-faults-${process.pid}-${builds++}`);
+  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
   const outfile = resolve(folder, 'worker.js');
   const entryPoints = [resolve(import.meta.dirname, 'worker.ts')];
   const target = { bundle: true, packages: 'external', platform: 'node', format: 'esm', logLevel: 'silent' } as const;
@@ -52,6 +53,5 @@ export async function* runSeeds(
     }
   } finally {
     await Promise.all(pool.map(({ worker }) => worker.terminate()));
-    rmSync(folder, { recursive: true, force: true });
   }
 }

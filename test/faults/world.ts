@@ -43,7 +43,7 @@ export class World {
 
   /** `about` is the id of the bundle that a line concerns. */
   tell(text, about = undefined) {
-    this.story.push({ at: this.now, text, about });
+    if (!this.failure) this.story.push({ at: this.now, text, about });
   }
 
   fail(message, about = undefined) {

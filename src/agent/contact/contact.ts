@@ -41,6 +41,8 @@ export class Contact implements ConnectionOwner {
   private readonly sender: Sender;
   private readonly round: Alarm;
   private woken = false;
+  /** When the peer was last heard on a session that was carrying bundles. */
+  private lastCarried = Number.NEGATIVE_INFINITY;
   private lastSession: ClaSession | undefined;
 
   constructor(
@@ -56,7 +58,10 @@ export class Contact implements ConnectionOwner {
     };
     this.neighbor = state.router.open(nodeId, { unlinked: connection ? undefined : unlinked, wake: () => this.wake() });
     this.carrier = new Carrier(context, nodeId, () => this.sessionsChanged());
-    this.sender = new Sender(context, this.neighbor, this.counted, () => this.wake());
+    this.sender = new Sender(context, this.neighbor, this.counted, () => {
+      this.noteCarrying();
+      this.wake();
+    });
     this.encounter = state.encounters.begin(nodeId);
     this.round = new Alarm(clock, () => this.nextRound());
     if (connection?.ends.client === false) this.carrier.holdOff(GRACE);
@@ -68,8 +73,12 @@ export class Contact implements ConnectionOwner {
     return this.carrier.receiving;
   }
 
+  /** Bundles can crowd a link out, so they count as its life. Keep-alives do not: they would hide a dead link for ever. */
   get lastHeard(): number {
-    return Math.max(this.carrier.lastHeard, this.connection?.lastHeard ?? Number.NEGATIVE_INFINITY);
+    const { carrier, connection } = this;
+    if (!connection) return carrier.lastHeard;
+    if (carrier.receiving || !this.sender.idle) this.noteCarrying();
+    return Math.max(this.lastCarried, connection.lastHeard);
   }
 
   get traffic(): Traffic {
@@ -78,6 +87,7 @@ export class Contact implements ConnectionOwner {
   }
 
   countReceived(size: number): void {
+    this.noteCarrying();
     this.counted.bundlesReceived++;
     this.counted.bytesReceived += size;
   }
@@ -121,6 +131,10 @@ export class Contact implements ConnectionOwner {
     const end = reason.code === 'TIMEOUT' ? Math.max(this.encounter.start, this.lastHeard) : this.context.clock.now();
     this.note({ reason: reason.message, end });
     this.host.ended(this);
+  }
+
+  private noteCarrying(): void {
+    this.lastCarried = Math.max(this.lastCarried, this.carrier.lastHeard);
   }
 
   private connect({ link, ends }: Connection): void {

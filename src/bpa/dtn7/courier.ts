@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import type { BundleHead } from '../../bundle/blocks.js';
-import { NULL_EID } from '../../bundle/eid.js';
+import { isNullEid } from '../../bundle/eid.js';
 import { bundleLength } from '../../bundle/encode.js';
 import type { OutgoingBundle } from '../../cla/types.js';
 import type { Clock } from '../../common/clock.js';
@@ -40,7 +40,7 @@ export class Courier {
     }
     if (size <= MAX_INSERT_BYTES) {
       const { source } = head.primary;
-      const borrowed = source !== NULL_EID && !survey.isRegistered(source);
+      const borrowed = !isNullEid(source) && !survey.isRegistered(source);
       if (borrowed) await client.setRegistered(dtndEid(source), true);
       try {
         await this.untilQueued(open(), (bundle) => insert(client, bundle, signal));

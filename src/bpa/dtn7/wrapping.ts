@@ -3,10 +3,9 @@ import { CborWriter } from '../../bundle/cbor-writer.js';
 import { writeEid } from '../../bundle/eid-cbor.js';
 import { encodePrimary } from '../../bundle/encode.js';
 import { readExtension } from '../../bundle/extensions.js';
+import { isSecurityBlock } from '../../bundle/security.js';
 import { ProphetError } from '../../common/errors.js';
 
-/** BPSec's integrity and confidentiality blocks (RFC 9172). */
-const SECURITY_BLOCKS = [11, 12];
 const COMMON_BLOCKS: number[] = Object.values(BLOCK_TYPES);
 
 function hasUsualIds({ primary }: BundleHead): boolean {
@@ -22,7 +21,7 @@ function hasUsualIds({ primary }: BundleHead): boolean {
  */
 export function headForDtnd(head: BundleHead, lifetime: number): BundleHead {
   const { primary, extensions, payload } = head;
-  if (extensions.some(({ type }) => SECURITY_BLOCKS.includes(type))) {
+  if (extensions.some(isSecurityBlock)) {
     if (hasUsualIds(head)) return head;
     throw new ProphetError('LIMIT', 'dtnd would not know its endpoint ids, and BPSec forbids rewriting them');
   }
