@@ -162,7 +162,7 @@ export class RunningNode implements ProphetNode {
     state.noteRemoval(held, 'operator');
     agent.drop(bundleId, 'operator');
     state.router.holdings.remove(held);
-    state.router.holdings.unwanted.set(bundleId, 'operator');
+    state.router.holdings.banned.set(bundleId, true);
   }
 
   routes(): Route[] {

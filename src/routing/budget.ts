@@ -1,5 +1,6 @@
 import { type NodeId, nodeOf } from '../bundle/eid.js';
 import type { Amount } from './held.js';
+import type { Neighbor } from './neighbor.js';
 import type { Offered } from './requests.js';
 import type { Router } from './router.js';
 
@@ -12,7 +13,10 @@ export class Budget {
   private spent = 0;
   private aboutToLeave: Amount | undefined;
 
-  constructor(private readonly router: Router) {}
+  constructor(
+    private readonly router: Router,
+    private readonly from: Neighbor,
+  ) {}
 
   spend(length: number): void {
     this.spent += length;
@@ -26,35 +30,40 @@ export class Budget {
 
   /**
    * A bundle in transit may push out others, but not those that their destination is here to take: the relay would
-   * trade one for another without end. One that was evicted before needs free room, unless it is such a bundle
-   * itself, or full neighbours would pass the same bundles back and forth.
+   * trade one for another without end. One that was evicted needs free room, or full neighbours would pass the same
+   * bundles back and forth. That ends when its destination comes, and under the RFC's policies with the contact.
    */
-  allowsTransit(destination: string, length: number, evictedBefore: boolean): boolean {
+  allowsTransit(destination: string, length: number, eviction: number | undefined): boolean {
     const { holdings, bundles, requested } = this.router;
     if (this.spent + length > holdings.quota.room) return false;
     const fitsIn = ({ bytes, count }: Amount, less: Amount = { bytes: 0, count: 0 }): boolean =>
       length + requested.bytes + (requested.size + 1) * USUAL_BLOCKS <= bytes - less.bytes &&
       requested.size < count - less.count;
     if (fitsIn(holdings.quota.free) || bundles.count + requested.size === 0) return true;
-    const leavesAtOnce = this.isInReach(nodeOf(destination));
-    if (evictedBefore && !leavesAtOnce) return false;
+    const taker = this.takerFor(nodeOf(destination));
+    if (eviction !== undefined) {
+      const lasting = this.router.options.quota.queue.includes('utility');
+      const since = Math.max(taker?.evictionsBefore ?? 0, lasting ? 0 : this.from.evictionsBefore);
+      if (eviction >= since) return false;
+    }
     this.aboutToLeave ??= this.countAboutToLeave();
-    if (this.aboutToLeave.count === 0 && (!leavesAtOnce || requested.size === 0)) return true;
+    if (this.aboutToLeave.count === 0 && (!taker || requested.size === 0)) return true;
     return fitsIn(holdings.quota.evictable, this.aboutToLeave);
   }
 
-  private isInReach(node: NodeId): boolean {
+  /** The neighbour that is the destination, or its next hop. */
+  private takerFor(node: NodeId): Neighbor | undefined {
     const nextHop = this.router.routes.nextHop(node);
     for (const neighbor of this.router.neighbors) {
-      if (neighbor.answersTo(node) || neighbor.nodeId === nextHop) return true;
+      if (neighbor.answersTo(node) || neighbor.nodeId === nextHop) return neighbor;
     }
-    return false;
+    return undefined;
   }
 
   private countAboutToLeave(): Amount {
     const total = { bytes: 0, count: 0 };
     for (const [{ text }, { bytes, count }] of this.router.bundles.inTransit) {
-      if (!this.isInReach(text)) continue;
+      if (!this.takerFor(text)) continue;
       total.bytes += bytes;
       total.count += count;
     }

@@ -31,8 +31,12 @@ export interface Rejection {
 /** A bundle's way through this node: admission under the quota, storing, forwarding and leaving. */
 export class Holdings {
   readonly quota: Quota;
-  /** Bundles that are taken back only into free room, or if an operator dropped them, not at all. */
-  readonly unwanted = new RecentMap<string, 'evicted' | 'operator'>(MAX_REMEMBERED);
+  /** How many bundles have been evicted, which tells whether one went before or during a contact. */
+  evictions = 0;
+  /** For each bundle that was evicted in whole or in part, that count before it went. */
+  readonly evicted = new RecentMap<string, number>(MAX_REMEMBERED);
+  /** What an operator has dropped is not taken back. */
+  readonly banned = new RecentMap<string, true>(MAX_REMEMBERED);
   /** For bundles that have left, the next hop of their route if that is where they came from. */
   private readonly handedIn = new RecentMap<string, NodeId>(MAX_REMEMBERED);
 
@@ -143,10 +147,9 @@ export class Holdings {
       const victim = this.quota.victim(this.context(now), spared);
       if (!victim) return;
       // One that never reached the disk is refused to its sender, whose copy may be the only one: it can come again.
-      if (victim.state === 'stored' && this.router.options.quota.queue.includes('utility')) {
-        this.unwanted.set(victim.info.key, 'evicted');
-      }
+      if (victim.state === 'stored') this.evicted.set(wholeKey(victim.info), this.evictions);
       this.drop(victim, victim.state === 'lapsed' ? 'expired' : 'evicted');
+      this.evictions++;
     }
   }
 

@@ -39,6 +39,8 @@ export class Neighbor {
   readonly acks: AckFeed;
   /** Stands for it among the holders of a bundle. */
   readonly bit: number;
+  /** The number of evictions before the contact began. */
+  readonly evictionsBefore: number;
   /** Whether its table has looked like a black hole's. */
   suspicious = false;
   /** Its second id, in the other scheme. */
@@ -50,6 +52,7 @@ export class Neighbor {
     options: NeighborOptions,
   ) {
     this.unlinked = options.unlinked;
+    this.evictionsBefore = router.holdings.evictions;
     this.bit = holderBit(nodeId);
     this.wake = options.wake;
     this.table = new PeerTable(

@@ -25,9 +25,9 @@ export class Requests {
   private readonly awaited = new Map<string, Offered[]>();
   /** Offers to take up later: there was no room, or another neighbour was already asked. */
   private readonly deferred = new Map<string, Offered>();
-  /** For each destination, the length of the smallest bundle that the neighbour has to offer again. */
-  private readonly missed = new RecentMap<NodeId, number>(1024);
-  /** Whether an offer was declined because the same bytes are held under another key. */
+  /** For each destination, the smallest length and the earliest eviction among what is to be offered again. */
+  private readonly missed = new RecentMap<NodeId, { length: number; eviction: number }>(1024);
+  /** Whether an offer was declined, wholly or in part, because the same bytes are held under another key. */
   private declinedInOtherForm = false;
   private roomHasGrown = false;
   private arrivals = 0;
@@ -65,7 +65,7 @@ export class Requests {
     for (const offer of offers) {
       if (mayTravel(offer)) (routes.isLocal(nodeOf(offer.destination)) ? mine : others).push(offer);
     }
-    const budget = new Budget(this.router);
+    const budget = new Budget(this.router, this.neighbor);
     const requests: Offered[] = [];
     for (const offer of mine) this.consider(offer, true, budget, requests, now);
     for (const offer of others) this.consider(offer, false, budget, requests, now);
@@ -84,16 +84,17 @@ export class Requests {
   /** A held bundle is going that this node would take again. The neighbour does not offer a bundle twice unasked. */
   lost(held: HeldBundle): void {
     const outcome = this.neighbor.decisions.outcome(held);
-    if (this.declinedInOtherForm || MAY_HAVE_IT.has(outcome)) this.miss(held.node, held.info.payloadLength);
+    if (this.declinedInOtherForm || MAY_HAVE_IT.has(outcome))
+      this.miss(held.node, held.info.payloadLength, this.router.holdings.evictions);
   }
 
   /** Whether to ask the neighbour to make its offers again, because there is room now for something that it has. */
   takeWishForOffers(): boolean {
     if (this.missed.size === 0 || this.deferred.size > MAX_REQUESTS / 2) return false;
     const { routes } = this.router;
-    const budget = new Budget(this.router);
+    const budget = new Budget(this.router, this.neighbor);
     const worthIt = [...this.missed].some(
-      ([node, length]) => routes.isLocal(node) || budget.allowsTransit(node, length, true),
+      ([node, { length, eviction }]) => routes.isLocal(node) || budget.allowsTransit(node, length, eviction),
     );
     if (worthIt) this.missed.clear();
     return worthIt;
@@ -123,10 +124,13 @@ export class Requests {
     this.neighbor.wake();
   }
 
-  /** Stops waiting, so that other neighbours can be asked. */
+  /** Stops waiting, so that other neighbours can be asked, and this one again. */
   abandon(): void {
     if (this.done) return;
-    for (const request of [...this.awaited.values()].flat()) this.router.requested.delete(bundleKey(request));
+    for (const request of [...this.awaited.values()].flat()) {
+      this.router.requested.delete(bundleKey(request));
+      this.miss(nodeOf(request.destination), request.payloadLength ?? 0, this.router.holdings.evictions);
+    }
     this.awaited.clear();
     for (const other of this.router.neighbors) if (other !== this.neighbor) other.requests.scheduleRetry();
   }
@@ -142,7 +146,8 @@ export class Requests {
     const key = bundleKey(offer);
     const whole = offer.fragment ? wholeKey(offer) : key;
     if (!this.wants(offer, key, whole, local, now)) return;
-    const gaps = local ? this.gapsIn(offer, whole) : undefined;
+    const gaps = this.gapsIn(offer, whole);
+    this.declinedInOtherForm ||= gaps !== undefined;
     const length = gaps ? gaps.reduce((sum, gap) => sum + gap.length, 0) : (offer.payloadLength ?? 0);
     const parts =
       gaps && this.cutsToOrder && gaps.length <= MAX_GAPS
@@ -150,14 +155,14 @@ export class Requests {
         : [offer];
     const keys = parts.map((part) => (part === offer ? key : bundleKey(part)));
     const siblings = this.awaited.get(whole) ?? [];
+    const eviction = holdings.evicted.get(whole);
     const possible =
       !keys.some((part) => requested.has(part)) &&
       this.awaited.size + siblings.length < MAX_REQUESTS &&
-      (local
-        ? budget.allowsArrival(offer, length)
-        : budget.allowsTransit(offer.destination, length, holdings.unwanted.has(key)));
+      (local ? budget.allowsArrival(offer, length) : budget.allowsTransit(offer.destination, length, eviction));
     if (!possible) {
-      if (this.deferred.size >= MAX_REQUESTS) this.miss(nodeOf(offer.destination), length);
+      if (this.deferred.size >= MAX_REQUESTS)
+        this.miss(nodeOf(offer.destination), length, eviction ?? holdings.evictions);
       else if (!this.awaits(key, whole)) this.deferred.set(key, offer);
       return;
     }
@@ -183,8 +188,9 @@ export class Requests {
     return gaps[0]?.length === range.length ? undefined : gaps;
   }
 
-  private miss(node: NodeId, length: number): void {
-    this.missed.set(node, Math.min(length, this.missed.get(node) ?? length));
+  private miss(node: NodeId, length: number, eviction: number): void {
+    const others = this.missed.get(node) ?? { length, eviction };
+    this.missed.set(node, { length: Math.min(length, others.length), eviction: Math.min(eviction, others.eviction) });
   }
 
   private awaits(key: string, whole: string): boolean {
@@ -216,6 +222,6 @@ export class Requests {
       this.declinedInOtherForm = true;
       return false;
     }
-    return local || holdings.unwanted.get(key) !== 'operator';
+    return local || !holdings.banned.has(key);
   }
 }

@@ -27,8 +27,8 @@ export interface Transfer extends Piece {
 export type TransferOutcome = Extract<Outcome, 'sent' | 'peer-has-it' | 'cut' | 'refused' | 'rejected'>;
 
 interface Progress {
-  /** Pieces requested and not yet finished. */
-  outstanding: number;
+  /** The keys of the pieces that are requested and not yet finished. */
+  outstanding: Set<string>;
   /** The payload bytes in the pieces that were not requested. */
   untaken: number;
   outcome: TransferOutcome | undefined;
@@ -50,8 +50,8 @@ function piecesOf(held: HeldBundle): Piece[] {
 /** Follows the bundles that one neighbour is offered, through its requests, to the end of their transfers. */
 export class Transfers {
   private readonly open = new Map<HeldBundle, Progress>();
-  /** The keys of what is queued or being sent. */
-  private readonly keys = new Set<string>();
+  /** How many transfers are queued or under way. */
+  private unfinished = 0;
   private queue: Transfer[] = [];
   private head = 0;
   /** Transfers of bulky bundles, which wait for the queue to empty. The smallest is on top. */
@@ -71,7 +71,7 @@ export class Transfers {
 
   /** Whether any transfer is queued or under way. */
   get busy(): boolean {
-    return this.keys.size > 0;
+    return this.unfinished > 0;
   }
 
   /** Marks a bundle as offered, and returns the entries that stand for it. */
@@ -85,22 +85,22 @@ export class Transfers {
   request(id: BundleId): void {
     const held = this.router.bundles.containing(id);
     const key = bundleKey(id);
-    if (held?.state !== 'stored' || held.local || this.keys.has(key)) return;
+    if (held?.state !== 'stored' || held.local || this.open.get(held)?.outstanding.has(key)) return;
     if (!this.open.has(held) && !MAY_BE_REQUESTED.has(this.neighbor.decisions.outcome(held))) return;
     const range = key === held.info.key ? undefined : id.fragment;
     if (range && !(held.info.mayFragment && range.length > 0)) return;
     const progress = this.begin(held);
-    if (progress.outstanding > MAX_PIECES) return;
-    progress.outstanding++;
+    if (progress.outstanding.size > MAX_PIECES) return;
+    progress.outstanding.add(key);
     progress.untaken -= range?.length ?? held.info.payloadLength;
-    this.keys.add(key);
+    this.unfinished++;
     (held.bulky ? this.bulky : this.queue).push({ held, range, key });
     this.neighbor.decisions.advance(held, 'requested');
   }
 
   /** The neighbour has answered the offer: what it did not ask for is declined. */
   answered(): void {
-    for (const [held, { outstanding }] of this.open) if (outstanding === 0) this.end(held, 'declined');
+    for (const [held, { outstanding }] of this.open) if (outstanding.size === 0) this.end(held, 'declined');
   }
 
   /** The next transfer to start, in the order requested, but bulky bundles last. Each must be passed to `finish`. */
@@ -142,7 +142,7 @@ export class Transfers {
   /** The contact is over. Transfers under way are still to be passed to `finish`. */
   close(): void {
     for (let transfer = this.dequeue(); transfer; transfer = this.dequeue()) this.settle(transfer, 'cut');
-    for (const [held, { outstanding }] of this.open) if (outstanding === 0) this.end(held, 'cut');
+    for (const [held, { outstanding }] of this.open) if (outstanding.size === 0) this.end(held, 'cut');
   }
 
   private dequeue(): Transfer | undefined {
@@ -155,7 +155,7 @@ export class Transfers {
   private begin(held: HeldBundle): Progress {
     let progress = this.open.get(held);
     if (!progress) {
-      progress = { outstanding: 0, untaken: held.info.payloadLength, outcome: undefined };
+      progress = { outstanding: new Set(), untaken: held.info.payloadLength, outcome: undefined };
       this.open.set(held, progress);
       held.pending++;
     }
@@ -165,11 +165,12 @@ export class Transfers {
   /** Returns the outcome for the bundle once its last piece has ended. One failed piece fails it. */
   private settle({ held, key }: Transfer, outcome: TransferOutcome): TransferOutcome | undefined {
     const progress = this.begin(held);
-    this.keys.delete(key);
+    this.unfinished--;
+    progress.outstanding.delete(key);
     const previous = progress.outcome ?? 'peer-has-it';
     const replaces = previous === 'peer-has-it' || (previous === 'sent' && outcome !== 'peer-has-it');
     progress.outcome = replaces ? outcome : previous;
-    if (--progress.outstanding > 0) return undefined;
+    if (progress.outstanding.size > 0) return undefined;
     // The neighbour may have the other pieces, or may have put them off. Only this copy is sure to be whole.
     const partly = progress.untaken > 0 && HAS_HAD_IT.has(progress.outcome);
     this.end(held, partly ? 'declined' : progress.outcome);

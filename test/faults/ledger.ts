@@ -16,7 +16,7 @@ export class Ledger {
   readonly parcels = new Map();
   readonly copies;
   /** By how much the faults so far can have made a bundle seem older, and younger. */
-  readonly skew = { older: SECOND, younger: TRANSIT };
+  readonly skew = { older: 3 * SECOND, younger: TRANSIT };
   private readonly unnamed = new Map();
   /** For each member, why it says that it has let each copy go. */
   private readonly excuses = new Map();
@@ -61,15 +61,15 @@ export class Ledger {
     this.zone.world.tell(`${member.name}: ${words.filter(Boolean).join(' ')}`, id);
   }
 
-  received(member, { bundle: { key, destination }, expired }, payload) {
+  received(member, { bundle: { key, destination }, expired }, payload, lentAt) {
     const parcel = this.check(member, key, destination, payload);
     if (!parcel) return;
-    const age = this.zone.world.now - parcel.bornAt;
+    const age = lentAt - parcel.bornAt;
     if (parcel.confirmed) this.fail(`${key} was delivered twice`, key);
     if (!expired && age > parcel.lifetime + this.skew.younger)
       this.fail(`${key} was delivered as new, but is not`, key);
     if (expired && !this.mayHaveExpired(parcel)) this.fail(`${key} is said to have expired, and has not`, key);
-    parcel.done = true;
+    Object.assign(parcel, { arrived: true, done: true, arrivedAt: member });
   }
 
   confirmed(id) {
@@ -96,7 +96,12 @@ export class Ledger {
   }
 
   sawAck(from, id) {
-    if (!this.parcels.get(id)?.arrived) this.fail(`${from} sends an ACK for ${id}, which has not arrived`, id);
+    // A bundle that was held before its node had the alias has arrived, even if a full disk cannot record that yet.
+    const holdsIt = (member) =>
+      member.hasAlias &&
+      this.copies.on(member).some(({ key, destination }) => key === id && nodeOf(destination) === member.plan.alias);
+    if (!this.parcels.get(id)?.arrived && !this.zone.members.some(holdsIt))
+      this.fail(`${from} sends an ACK for ${id}, which has not arrived`, id);
   }
 
   /** `replace` puts a backup in the place of a member's disk. The member then knows nothing of what came since. */

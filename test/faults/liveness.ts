@@ -7,8 +7,6 @@ import { EARTH } from './plan.js';
 const PATIENCE = 4 * MINUTE;
 /** Longer than the time between two exchanges of tables. */
 const QUIET = 10 * SECOND;
-/** These hand a bundle on along any open path. The others wait for a better carrier, or for the destination. */
-const SPREADING = ['epidemic', 'adaptive'];
 
 /** The promises that hold once the faults are over. */
 export class Liveness {
@@ -43,8 +41,18 @@ export class Liveness {
     const { world } = this.zone;
     const deadline = world.now + PATIENCE;
     for (let found = complaint(); found && !world.failure; found = complaint()) {
-      if (world.now > deadline) world.fail(`after ${formatDuration(PATIENCE)}, ${found[0]}`, found[1]);
+      if (world.now > deadline) {
+        this.askWhy(found[1]);
+        world.fail(`after ${formatDuration(PATIENCE)}, ${found[0]}`, found[1]);
+      }
       await world.run(SECOND);
+    }
+  }
+
+  private askWhy(id) {
+    const { members, ledger, world } = this.zone;
+    for (const member of members.filter((member) => ledger.copies.on(member).some((copy) => copy.id === id))) {
+      world.tell(`${member.name} says: ${member.node?.why(id).summary}`, id);
     }
   }
 
@@ -112,6 +120,14 @@ export class Liveness {
     return needed <= storeLimit && others.length + (isEnd ? 0 : own.length) < maxBundles;
   }
 
+  /** Whether a member hands a bundle on along any open path. Most strategies wait for a better carrier. */
+  private spreads({ plan }, { to }) {
+    const { members, plain } = this.zone;
+    // A route that ends within the zone advertises a way that is none, and draws the copies that `adaptive` makes.
+    const misled = members.some((member) => ![undefined, plain].includes(this.nextHop(member, to)));
+    return plan.settings.strategy === 'epidemic' || (plan.settings.strategy === 'adaptive' && !misled);
+  }
+
   private pathOf(parcel) {
     const { nodes, network, plain } = this.zone;
     const end = this.endOf(parcel);
@@ -120,8 +136,7 @@ export class Liveness {
       if (from === end) return path;
       for (const to of nodes) {
         if (paths.has(to) || !network.inRange(from.host, to.host)) continue;
-        const chosen =
-          to === end || to === this.nextHop(from, parcel.to) || SPREADING.includes(from.plan.settings.strategy);
+        const chosen = to === end || to === this.nextHop(from, parcel.to) || this.spreads(from, parcel);
         if (to === plain ? to === end : chosen && this.hasRoom(to, parcel, to === end)) paths.set(to, [...path, to]);
       }
     }

@@ -132,15 +132,16 @@ export class Member {
   }
 
   private async collect(node, endpoint) {
-    const { ledger } = this.zone;
+    const { ledger, world } = this.zone;
     const { clock } = node.parts.context;
     const pause = (ms) => new Promise((resume) => clock.after(ms, resume));
     while (this.node === node) {
       // The application may be cut short by a stop, by a full disk, or by the end of an expired bundle's room.
       const delivery = await node.receive(endpoint, undefined, { expired: true }).catch(() => pause(500));
+      const lentAt = world.now;
       const payload = delivery && (await buffer(delivery.payload()).catch(() => delivery.release()));
       if (!payload) continue;
-      ledger.received(this, delivery, payload);
+      ledger.received(this, delivery, payload, lentAt);
       await pause(this.dice.scale(1, 300));
       if (this.node !== node) return;
       await delivery.confirm().then(

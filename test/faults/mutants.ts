@@ -6,14 +6,12 @@ export const MUTANTS = {
   'never-retaken': [
     {
       file: 'src/routing/requests.ts',
-      fix: "holdings.unwanted.get(key) !== 'operator'",
-      fault: '!holdings.unwanted.has(key)',
+      fix: '!holdings.banned.has(key)',
+      fault: '!holdings.evicted.has(key)',
     },
   ],
   // A fragment takes the room that its own bundle needs.
-  'blocking-fragment': [
-    { file: 'src/routing/requests.ts', fix: 'local ? this.gapsIn(offer, whole) : undefined', fault: 'undefined' },
-  ],
+  'blocking-fragment': [{ file: 'src/routing/requests.ts', fix: 'this.gapsIn(offer, whole)', fault: 'undefined' }],
   // A gateway hands a bundle to the plain node that it came from.
   'sent-back': [{ file: 'src/routing/offers.ts', fix: 'holdings.cameFrom(held, nodeId)', fault: 'false' }],
   // A node goes on counting from where its backup left off.

@@ -153,9 +153,7 @@ export class Session implements ClaSession {
         refused: ({ detail }) => this.log('debug', 'refused a bundle', detail),
         answered: () => this.scheduleReview(),
       }),
-      heard: () => {
-        this.upkeep.lastHeard = host.clock.now();
-      },
+      heard: () => this.upkeep.heard(),
       sent: () => {
         this.upkeep.lastSent = host.clock.now();
       },

@@ -3,6 +3,8 @@ import { formatDuration, MINUTE } from '../../common/units.js';
 
 /** A peer that keeps the session alive and answers no segment would hold our bundles for ever. */
 const ANSWER_TIMEOUT = 10 * MINUTE;
+/** A process that is held up for longer than this, as by a suspend, reads nothing more of what was on its way. */
+const LONGEST_STALL = MINUTE;
 
 interface Watched {
   /** Whether this node has stopped reading. */
@@ -20,12 +22,20 @@ export class Upkeep {
   /** When the peer last answered, or when we began to wait for it. */
   lastAnswer: number;
   private timer: Timer | undefined;
+  /** When the timer should fire. */
+  private due = Number.POSITIVE_INFINITY;
 
   constructor(
     private readonly clock: Clock,
     private readonly session: Watched,
   ) {
     this.lastHeard = this.lastSent = this.lastAnswer = clock.now();
+  }
+
+  /** Bytes have come. Bundles that waited in the socket while this node slept would pass for younger than they are. */
+  heard(): void {
+    this.lastHeard = this.clock.now();
+    this.checkAwake(this.lastHeard);
   }
 
   /** An interval of 0 means no keep-alives, and so no idle time-out. */
@@ -35,6 +45,7 @@ export class Upkeep {
     const quiet = idle / 4;
     const check = (late: boolean): void => {
       const now = this.clock.now();
+      if (!this.checkAwake(now)) return;
       // If this process was stalled, the peer's bytes may be waiting unread.
       if (late || this.session.held()) this.lastHeard = this.lastAnswer = now;
       if (!this.session.sending()) this.lastAnswer = now;
@@ -47,6 +58,7 @@ export class Upkeep {
           this.session.sendKeepalive();
         }
         const due = Math.min(this.lastSent + quiet, this.lastHeard + idle, this.lastAnswer + ANSWER_TIMEOUT);
+        this.due = due;
         this.timer = this.clock.after(due - now, () => check(this.clock.now() > due + quiet));
       }
     };
@@ -55,5 +67,14 @@ export class Upkeep {
 
   stop(): void {
     this.timer?.cancel();
+    this.due = Number.POSITIVE_INFINITY;
+  }
+
+  private checkAwake(now: number): boolean {
+    const late = now - this.due;
+    if (late <= LONGEST_STALL) return true;
+    this.stop();
+    this.session.expire(`this node stood still for ${formatDuration(late)}`);
+    return false;
   }
 }
