@@ -112,6 +112,12 @@ export async function assemble(
   }
   if (kept.join() !== nodeIds.join()) await writeNodeIds(store.texts, nodeIds);
   saveSetup(store, { parameters, quota, routes: settings.route });
+  // An ACK is missing if a crash took it, or if the bundle came before this node had its alias.
+  for (const bundle of bundles) {
+    const arrived = !bundle.fragment && router.routes.isLocal(nodeOf(bundle.destination));
+    if (arrived && !router.acks.get(bundle.key) && agent.hasDelivered(bundle))
+      router.acknowledge(bundle, undefined, clock.now());
+  }
   router.handleTimeout(clock.now());
   router.holdings.enforceQuota(clock.now());
   expiry.by(router.pollTimeout());

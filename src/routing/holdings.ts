@@ -74,7 +74,7 @@ export class Holdings {
   /** Has the bundle of which `held` is a fragment joined, if all of it is here. Until then, none of it is evicted. */
   join(held: HeldBundle): void {
     const { bundles, host } = this.router;
-    const siblings = bundles.siblingsOf(held.info);
+    const siblings = bundles.siblingsOf(held.info).filter(({ state }) => state === 'stored');
     if (!bundles.completes(held.info, siblings)) return;
     for (const sibling of siblings) bundles.setCustody(sibling, true);
     host.join?.(wholeKey(held.info));

@@ -137,7 +137,7 @@ export class Offers {
       return HANDED_OVER;
     }
     if (!info.fragment || !host.join) return undefined;
-    if (!held.custody) holdings.join(held);
+    if (!held.custody || info.fragment.offset === 0) holdings.join(held);
     return IN_PART;
   }
 }

@@ -11,7 +11,7 @@ import type { Router } from './router.js';
 const MAX_REQUESTS = 8192;
 /** With more holes than this in what has arrived, a bundle is asked for as it was offered. */
 const MAX_GAPS = 64;
-const MAY_HAVE_IT: ReadonlySet<Outcome> = new Set(['offered', 'declined', 'sent', 'peer-has-it']);
+const MAY_GET_IT: ReadonlySet<Outcome> = new Set(['offered', 'requested', 'sending', 'cut']);
 
 /** A bundle as an offer describes it. */
 export interface Offered extends BundleId {
@@ -83,8 +83,9 @@ export class Requests {
 
   /** A held bundle is going that this node would take again. The neighbour does not offer a bundle twice unasked. */
   lost(held: HeldBundle): void {
-    const outcome = this.neighbor.decisions.outcome(held);
-    if (this.declinedInOtherForm || MAY_HAVE_IT.has(outcome))
+    const { nodeId, bit, decisions } = this.neighbor;
+    const hasHadIt = held.info.from === nodeId || (held.holders & bit) !== 0;
+    if (hasHadIt || this.declinedInOtherForm || MAY_GET_IT.has(decisions.outcome(held)))
       this.miss(held.node, held.info.payloadLength, this.router.holdings.evictions);
   }
 

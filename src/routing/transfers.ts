@@ -32,6 +32,8 @@ interface Progress {
   /** The payload bytes in the pieces that were not requested. */
   untaken: number;
   outcome: TransferOutcome | undefined;
+  /** False if the request is for a fragment that has since given way to this bundle, which is still to be offered. */
+  offered: boolean;
 }
 
 const bySize = (a: Piece, b: Piece): number =>
@@ -76,7 +78,7 @@ export class Transfers {
 
   /** Marks a bundle as offered, and returns the entries that stand for it. */
   offer(held: HeldBundle): Piece[] {
-    this.begin(held);
+    this.begin(held).offered = true;
     this.neighbor.decisions.advance(held, 'offered');
     return piecesOf(held);
   }
@@ -129,14 +131,15 @@ export class Transfers {
       this.rememberCut(transfer, arrived);
     }
     const overall = this.settle(transfer, outcome);
-    if (held.state === 'gone' || (overall !== 'sent' && overall !== 'peer-has-it')) return;
+    if (overall !== 'sent' && overall !== 'peer-has-it') return;
     const { decisions, unlinked, nodeId } = this.neighbor;
-    // Fragments that may never be joined are no second copy.
-    if (overall === 'sent' && !(unlinked && split)) this.router.holdings.forwarded(held, decisions.get(held).peer);
-    if (!unlinked) return;
-    held.handover = { to: nodeId, whole: !split && !held.info.fragment };
-    this.router.host.historyChanged?.(held);
-    this.router.reviewHandover(held, this.neighbor, now);
+    if (unlinked) held.handover = { to: nodeId, whole: !split && !held.info.fragment };
+    if (held.state !== 'gone') {
+      // Fragments that may never be joined are no second copy.
+      if (overall === 'sent' && !(unlinked && split)) this.router.holdings.forwarded(held, decisions.get(held).peer);
+      else if (unlinked) this.router.host.historyChanged?.(held);
+    }
+    if (unlinked) this.router.reviewHandover(held, this.neighbor, now);
   }
 
   /** The contact is over. Transfers under way are still to be passed to `finish`. */
@@ -155,7 +158,8 @@ export class Transfers {
   private begin(held: HeldBundle): Progress {
     let progress = this.open.get(held);
     if (!progress) {
-      progress = { outstanding: new Set(), untaken: held.info.payloadLength, outcome: undefined };
+      const offered = this.neighbor.decisions.outcome(held) === 'declined';
+      progress = { outstanding: new Set(), untaken: held.info.payloadLength, outcome: undefined, offered };
       this.open.set(held, progress);
       held.pending++;
     }
@@ -173,7 +177,7 @@ export class Transfers {
     if (progress.outstanding.size > 0) return undefined;
     // The neighbour may have the other pieces, or may have put them off. Only this copy is sure to be whole.
     const partly = progress.untaken > 0 && HAS_HAD_IT.has(progress.outcome);
-    this.end(held, partly ? 'declined' : progress.outcome);
+    this.end(held, partly ? (progress.offered ? 'declined' : 'cut') : progress.outcome);
     return partly ? undefined : progress.outcome;
   }
 

@@ -124,7 +124,10 @@ export function describeHeld(
     ],
     [among('declined'), (by) => `Held: ${names(by)} declined it. PRoPHET gives no reason for that.${past}`],
     [among('not-offered'), (passed) => describePassedOver(node, passed) + past],
-    [among('peer-has-it'), (by) => `Held: ${names(by)} has shown that it has a copy.${past}`],
+    [
+      among('peer-has-it'),
+      (by) => `Held: by what it has sent or offered, ${names(by.slice(0, 1))} has had a copy.${past}`,
+    ],
   ];
   const [found, words] = cases.find(([{ length }]) => length > 0) ?? [];
   return found && words ? words(found) : `Held: there has been no neighbour to consider it for.${past}`;
