@@ -52,6 +52,9 @@ local f = {
   half_life = ProtoField.uint64("prophet.node.half_life", "Half-life (ms)"),
   cla = ProtoField.string("prophet.node.cla", "Convergence layer"),
   port = ProtoField.uint16("prophet.node.port", "Port"),
+  again = ProtoField.bool("prophet.node.again", "Offer again", 8, nil, 0x01),
+  run = ProtoField.uint32("prophet.node.run", "Run", base.HEX),
+  alias = ProtoField.string("prophet.node.alias", "Alias"),
 }
 prophet.fields = f
 
@@ -181,6 +184,11 @@ DATA[0xd0] = function(r, tree)
   for _ = 1, r:number(tree, f.count) do
     r:text(tree, f.cla)
     tree:add(f.port, r:take(2))
+  end
+  if r.at < r.stop then
+    tree:add(f.again, r:take(1))
+    tree:add(f.run, r:take(4))
+    r:text(tree, f.alias)
   end
   return "ports"
 end

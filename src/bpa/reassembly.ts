@@ -113,11 +113,12 @@ export class Reassembler implements Watcher {
 
   private async examine(set: FragmentSet, id: BundleInfo): Promise<void> {
     const { holdings } = this;
+    if (!set.wanted) return;
     const isWhole = isLocal(holdings.host, id.destination)
       ? holdings.hasDelivered(id)
       : holdings.get(wholeKey(id))?.info.destination === id.destination;
     if (!isWhole) {
-      if (!set.wanted || set.bytes < set.totalLength) return;
+      if (set.bytes < set.totalLength) return;
       const parts = [...set.parts].sort((a, b) => rangeOf(a).offset - rangeOf(b).offset);
       if (!covers(parts.map(rangeOf), { offset: 0, length: set.totalLength })) return;
       const fault = holdings.shelf.refuse(set.totalLength);

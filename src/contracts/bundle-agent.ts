@@ -159,11 +159,14 @@ export const bundleAgentContract: ContractCase<BundleAgentSubject>[] = [
     );
     await node.refuses(small({ blocks: [unknownBlock(2, BLOCK_FLAGS.deleteBundle)] }), 'not-acceptable');
   }),
-  check('delivers a bundle that is at its hop limit, but does not take it to pass on', async (node) => {
+  check('delivers a bundle that is at its hop limit, but sends it no further', async (node) => {
     const blocks = [extensionBlock(2, { hopLimit: 3, hopCount: 3 })];
     await node.take(small({ blocks, destination: node.subject.endpoint }));
     await node.deliversOnly(samplePayload(100));
-    await node.refuses(small({ blocks }), 'not-acceptable');
+    const passing = small({ blocks });
+    const refusal = await transfer(node.agent, passing);
+    if (refusal) assert.equal(refusal.reason, 'not-acceptable');
+    else assert.equal(await node.agent.prepare(keyOf(passing)), undefined);
   }),
   check('tells bundles apart by creation time and by fragment range', async (node) => {
     const first = small();

@@ -1,5 +1,6 @@
 import { type NodeId, nodeOf } from '../bundle/eid.js';
 import type { Amount } from './held.js';
+import type { Eviction } from './holdings.js';
 import type { Neighbor } from './neighbor.js';
 import type { Offered } from './requests.js';
 import type { Router } from './router.js';
@@ -31,9 +32,9 @@ export class Budget {
   /**
    * A bundle in transit may push out others, but not those that their destination is here to take: the relay would
    * trade one for another without end. One that was evicted needs free room, or full neighbours would pass the same
-   * bundles back and forth. That ends when its destination comes, and under the RFC's policies with the contact.
+   * bundles back and forth. That ends when its destination comes, or with the contact if it is not lasting.
    */
-  allowsTransit(destination: string, length: number, eviction: number | undefined): boolean {
+  allowsTransit(destination: string, length: number, eviction: Eviction | undefined): boolean {
     const { holdings, bundles, requested } = this.router;
     if (this.spent + length > holdings.quota.room) return false;
     const fitsIn = ({ bytes, count }: Amount, less: Amount = { bytes: 0, count: 0 }): boolean =>
@@ -42,9 +43,8 @@ export class Budget {
     if (fitsIn(holdings.quota.free) || bundles.count + requested.size === 0) return true;
     const taker = this.takerFor(nodeOf(destination));
     if (eviction !== undefined) {
-      const lasting = this.router.options.quota.queue.includes('utility');
-      const since = Math.max(taker?.evictionsBefore ?? 0, lasting ? 0 : this.from.evictionsBefore);
-      if (eviction >= since) return false;
+      const since = Math.max(taker?.evictionsBefore ?? 0, eviction.lasting ? 0 : this.from.evictionsBefore);
+      if (eviction.serial >= since) return false;
     }
     this.aboutToLeave ??= this.countAboutToLeave();
     if (this.aboutToLeave.count === 0 && (!taker || requested.size === 0)) return true;

@@ -12,6 +12,13 @@ import type { Router } from './router.js';
 const MAX_REMEMBERED = 20_000;
 const NOTHING: Amount = { bytes: 0, count: 0 };
 
+export interface Eviction {
+  /** The number of evictions before it. */
+  serial: number;
+  /** Whether it still counts against the bundle in later contacts. */
+  lasting: boolean;
+}
+
 interface Plan {
   /** Whether the bundle is made of fragments that are held, and so only takes their place. */
   joined: boolean;
@@ -33,8 +40,8 @@ export class Holdings {
   readonly quota: Quota;
   /** How many bundles have been evicted, which tells whether one went before or during a contact. */
   evictions = 0;
-  /** For each bundle that was evicted in whole or in part, that count before it went. */
-  readonly evicted = new RecentMap<string, number>(MAX_REMEMBERED);
+  /** The bundles that were evicted in whole or in part. */
+  readonly evicted = new RecentMap<string, Eviction>(MAX_REMEMBERED);
   /** What an operator has dropped is not taken back. */
   readonly banned = new RecentMap<string, true>(MAX_REMEMBERED);
   /** For bundles that have left, the next hop of their route if that is where they came from. */
@@ -146,8 +153,9 @@ export class Holdings {
     while (this.quota.exceeded(leaving)) {
       const victim = this.quota.victim(this.context(now), spared);
       if (!victim) return;
-      // One that never reached the disk is refused to its sender, whose copy may be the only one: it can come again.
-      if (victim.state === 'stored') this.evicted.set(wholeKey(victim.info), this.evictions);
+      // One that never reached the disk is refused to its sender, whose copy may be the only one: it gets another try.
+      const lasting = victim.state === 'stored' && this.router.options.quota.queue.includes('utility');
+      this.evicted.set(wholeKey(victim.info), { serial: this.evictions, lasting });
       this.drop(victim, victim.state === 'lapsed' ? 'expired' : 'evicted');
       this.evictions++;
     }

@@ -95,7 +95,8 @@ export class Requests {
     const { routes } = this.router;
     const budget = new Budget(this.router, this.neighbor);
     const worthIt = [...this.missed].some(
-      ([node, { length, eviction }]) => routes.isLocal(node) || budget.allowsTransit(node, length, eviction),
+      ([node, { length, eviction }]) =>
+        routes.isLocal(node) || budget.allowsTransit(node, length, { serial: eviction, lasting: true }),
     );
     if (worthIt) this.missed.clear();
     return worthIt;
@@ -163,7 +164,7 @@ export class Requests {
       (local ? budget.allowsArrival(offer, length) : budget.allowsTransit(offer.destination, length, eviction));
     if (!possible) {
       if (this.deferred.size >= MAX_REQUESTS)
-        this.miss(nodeOf(offer.destination), length, eviction ?? holdings.evictions);
+        this.miss(nodeOf(offer.destination), length, eviction?.serial ?? holdings.evictions);
       else if (!this.awaits(key, whole)) this.deferred.set(key, offer);
       return;
     }

@@ -62,7 +62,7 @@ describe('why', () => {
     const id = await a.send('dtn://z/x', Buffer.alloc(120_000));
     await relay.holds(3);
     expect((await relay.cli(['why', id])).stdout).toMatch(
-      new RegExp(`^Held in part, as 3 fragments.*${port} cannot be reached: .*ECONNREFUSED`, 's'),
+      new RegExp(`^Held whole, as 3 fragments.*${port} cannot be reached: .*ECONNREFUSED`, 's'),
     );
   });
 

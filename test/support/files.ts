@@ -5,7 +5,7 @@ import { onTestFinished } from 'vitest';
 
 /** Third-party vectors and traces, which are not part of this repository. */
 export const SHARED = resolve(process.env.PROPHET_SHARED ?? '../shared');
-export const hasShared = existsSync(join(SHARED, 'vectors'));
+export const hasShared = existsSync(SHARED);
 
 /** A folder that is removed when the current test ends. */
 export function tempDir() {

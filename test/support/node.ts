@@ -31,6 +31,8 @@ export interface NodeOptions {
   space?: Namespace;
   env?: Record<string, string>;
   nodeId?: string;
+  /** Another build to run the node from. */
+  cli?: string;
 }
 
 /** A `prophet run` process and its data directory. */
@@ -63,9 +65,9 @@ export class NodeProcess {
   }
 
   async start(...more: string[]) {
-    const { space, args = [], env } = this.options;
+    const { space, args = [], env, cli = CLI } = this.options;
     const line = ['run', '--data-dir', this.dir, '--node-id', this.id, ...(space ? [] : LOCAL), ...args, ...more];
-    const [command, ...rest] = [...(space?.prefix ?? []), process.execPath, CLI, ...line];
+    const [command, ...rest] = [...(space?.prefix ?? []), process.execPath, cli, ...line];
     this.child = spawn(command, rest, { stdio: ['ignore', 'ignore', 'pipe'], env: { ...process.env, ...env } });
     this.child.stderr.on('data', (text) => {
       this.log = (this.log + text).slice(-200_000);

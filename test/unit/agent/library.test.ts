@@ -1,19 +1,13 @@
 import { buffer } from 'node:stream/consumers';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { eventually } from '../../../src/contracts/case.js';
 import { gate } from '../../../src/contracts/cla-node.js';
 import * as contracts from '../../../src/contracts/index.js';
 import * as library from '../../../src/index.js';
 import { tempDir } from '../../support/files.js';
+import { start } from '../../support/in-process.js';
 
-const { startNode, MemoryLayer, MemoryNetwork } = library;
-
-async function start(name, settings = {}, parts = {}) {
-  const local = { listen: '127.0.0.1', discovery: 'none', port: 0, tcpclPort: 0, cla: 'tcpcl' };
-  const node = await startNode({ dataDir: tempDir(), nodeId: `dtn://${name}/`, ...local, ...settings }, parts);
-  onTestFinished(() => node.stop());
-  return node;
-}
+const { MemoryLayer, MemoryNetwork } = library;
 
 test('the exports are the deliberate ones', () => {
   const values =

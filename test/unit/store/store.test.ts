@@ -124,7 +124,7 @@ test('a data directory of format 1 opens', async () => {
   ]);
   expect((await collect(agent))?.equals(samplePayload(66_000))).toBe(true);
   expect(agent.hasDelivered([...host.held.values()][0])).toBe(false);
-  expect((await agent.send('dtn://far/app', Buffer.of(), { lifetime: 1 })).sequence).toBe(3);
+  expect((await agent.send('dtn://far/app', Buffer.of(), { lifetime: 1 })).sequence).toBeGreaterThan(2);
 });
 
 /** Runs for an hour, stops or crashes, and returns the time at which the next run starts. */

@@ -1,0 +1,67 @@
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, rmSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { makeNode, startNode } from '../support/nodes.js';
+
+/** Version 0.1. It is built inside the checkout, where it finds the same dependencies. */
+const RELEASE = 'bca48cc';
+const ROOT = resolve(`.dist-release-${process.pid}`);
+const old = (name, ...args) => makeNode(name, { args, cli: resolve(ROOT, 'dist/cli/prophet.cjs') });
+
+beforeAll(() => {
+  mkdirSync(ROOT);
+  const input = execFileSync('git', ['archive', RELEASE, 'src', 'scripts', 'package.json', 'tsconfig.json'], {
+    maxBuffer: 2 ** 28,
+  });
+  execFileSync('tar', ['-x', '-C', ROOT], { input });
+  execFileSync(process.execPath, ['scripts/build.js'], { cwd: ROOT });
+});
+afterAll(() => rmSync(ROOT, { recursive: true, force: true }));
+
+test.each(['tcpcl', 'quiccl'])('bundles and ACKs cross a line of new and old nodes both ways, over %s', async (cla) => {
+  const flags = ['--cla', cla, '--exchange-interval', '1s'];
+  const a = await startNode('a', ...flags);
+  const b = await old('b', ...flags, ...a.peer).start();
+  const c = await startNode('c', ...flags, ...b.peer);
+  const d = await old('d', ...flags, ...c.peer).start();
+  const payload = Buffer.alloc(300_000, 'photo');
+  await Promise.all([a.send(d.inbox, payload), d.send(a.inbox, payload)]);
+  for (const end of [a, d]) expect((await end.receive()).equals(payload)).toBe(true);
+  for (const node of [a, b, c, d]) await node.holds(0);
+});
+
+test('an old node is the destination under its alias', async () => {
+  const c = await old('c', '--alias', 'ipn:7.0').start();
+  const a = await startNode('a', '--strategy', 'direct', ...c.peer);
+  await a.send('ipn:7.1', 'hello');
+  expect(String(await c.receive('30s', 'ipn:7.1'))).toBe('hello');
+});
+
+test('an old next hop with a session and no link is not taken for a plain node', async () => {
+  const a = await startNode('a', '--route', 'dtn://earth/=dtn://b/');
+  const id = await a.send('dtn://earth/in', 'the only copy');
+  const b = await old('b', '--plain-peer', `127.0.0.1:${a.ports.tcpcl}`).start();
+  await b.holds(1);
+  await a.until('it has handed over', async () =>
+    /^Handed to/.test((await a.api('GET /v1/why', { subject: id })).summary),
+  );
+  expect(await a.status()).toMatchObject({ acks: 0, bundles: { count: 1 } });
+});
+
+test("an old node's directory opens with its bundles, its table and its fates", async () => {
+  const b = await startNode('b');
+  const before = await old('a', ...b.peer).start();
+  const gone = await before.send(b.inbox, 'x');
+  await before.holds(0);
+  await before.send(before.inbox, 'waiting');
+  await before.send('dtn://far/in', Buffer.alloc(100_000));
+  await b.holds(2);
+  await before.stop();
+  before.options.cli = undefined;
+  const a = await before.start();
+  expect((await a.api('GET /v1/bundles')).map(({ forwards }) => forwards)).toEqual([1, 0]);
+  expect((await a.api('GET /v1/why', { subject: gone })).summary).toContain('a PRoPHET ACK came from dtn://b/');
+  expect(await a.p(b.id)).toBeGreaterThan(0.4);
+  expect(String(await a.receive())).toBe('waiting');
+});
