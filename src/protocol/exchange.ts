@@ -27,7 +27,7 @@ export interface Exchange {
   /** Whether the peer has sent our private TLV in its first form, which does not name its alias. */
   aliasUntold: boolean;
   send(tlv: Tlv): void;
-  /** A peer that sends RIBs of changes offers each bundle once. This has it start over with the next RIB. */
+  /** A peer that sends RIBs of changes offers each bundle once. This has it start over, if need be on a new link. */
   askForOffersAgain(): void;
   peerWantsLengths(): boolean;
   /** Check Receiving: whether bundles from the peer are on their way. */

@@ -89,7 +89,7 @@ export class Initiator {
       ids.push(dictionary.idOf(destination));
       values.push(Math.round(p * P_SCALE));
     });
-    if (changesOnly && neighbor.requests.takeWishForOffers()) this.exchange.askForOffersAgain();
+    if (changesOnly && neighbor.requests.takeWishForOffers(now)) this.exchange.askForOffersAgain();
     for (const tlv of dictionary.takeUpdates(false)) send(tlv);
     inRuns(ids.length, RIB_ENTRIES_PER_TLV, (from, to, more) =>
       send({ type: 'rib', more, ids: ids.slice(from, to), values: values.slice(from, to) }),

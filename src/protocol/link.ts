@@ -202,7 +202,11 @@ export class Link {
         allowForTransit(exchange, tlv);
         this.send([tlv]);
       },
-      askForOffersAgain: () => exchange.send(ownNodeTlv(router, ports, run, true)),
+      askForOffersAgain() {
+        if (exchange.aliasUntold)
+          throw new ProphetError('UNAVAILABLE', 'the link is renewed, to be offered bundles again');
+        exchange.send(ownNodeTlv(router, ports, run, true));
+      },
       peerWantsLengths: () => this.hello.peerWantsLengths,
       receiving,
     };

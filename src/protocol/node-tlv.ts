@@ -26,5 +26,6 @@ export function applyNodeTlv({ halfLife, more }: NodeTlv, exchange: Exchange): v
   neighbor.requests.cutsToOrder = true;
   if (!more) return;
   neighbor.alias = aliasOf(neighbor.nodeId, more.alias);
+  neighbor.aliasIsStated = neighbor.offersAgain = true;
   neighbor.offers.repeatDue ||= more.offerAgain;
 }

@@ -1,54 +1,78 @@
 import { type NodeId, nodeOf } from '../bundle/eid.js';
-import type { Amount } from './held.js';
+import { SECOND } from '../common/units.js';
+import { type Amount, type Flow, sizeOf } from './held.js';
 import type { Eviction } from './holdings.js';
+import type { Name } from './names.js';
 import type { Neighbor } from './neighbor.js';
-import type { Offered } from './requests.js';
 import type { Router } from './router.js';
 
 /** An offer gives only the payload's length. The blocks around it seldom take more than this. */
 const USUAL_BLOCKS = 256;
+/** A flow that has stood still for this long no longer holds its room against other destinations. */
+const STALLED_AFTER = 10 * SECOND;
+const NOTHING: Amount = { bytes: 0, count: 0 };
 
 /** The room that one answer to an offer may ask for. */
 export class Budget {
   /** Asking for more than the store holds would evict the first of them to make room for the last. */
   private spent = 0;
-  private aboutToLeave: Amount | undefined;
+  /** The room for a bundle for this node if all unfinished ones were given up, and what each of those takes. */
+  private reclaimable: { room: number; sizes: Map<string, number> } | undefined;
+  /** The flows that have a way onward: the sum of those that move, and the others by destination. */
+  private onward: { moving: Amount; stalled: Map<NodeId, Flow> } | undefined;
 
   constructor(
     private readonly router: Router,
     private readonly from: Neighbor,
+    private readonly now: number,
   ) {}
 
   spend(length: number): void {
     this.spent += length;
   }
 
-  allowsArrival(offer: Offered, length: number): boolean {
+  /** `whole` is the key of the whole bundle. */
+  allowsArrival(whole: string, length: number): boolean {
     const { holdings } = this.router;
     const needed = this.spent + length;
-    return (needed <= holdings.quota.room && holdings.quota.room > 0) || needed < holdings.roomForArrivals(offer);
+    if (needed <= holdings.quota.room && holdings.quota.room > 0) return true;
+    if (!this.reclaimable) {
+      const sets = [...holdings.unfinished()];
+      const room = holdings.quota.roomWithout(
+        sets.flatMap(([, parts]) => parts),
+        0,
+      );
+      this.reclaimable = { room, sizes: new Map(sets.map(([key, parts]) => [key, sizeOf(parts)])) };
+    }
+    return needed < this.reclaimable.room - (this.reclaimable.sizes.get(whole) ?? 0);
   }
 
   /**
-   * A bundle in transit may push out others, but not those that their destination is here to take: the relay would
-   * trade one for another without end. One that was evicted needs free room, or full neighbours would pass the same
-   * bundles back and forth. That ends when its destination comes, or with the contact if it is not lasting.
+   * A bundle in transit may push out others, but not those that are about to be passed on: their sender may already
+   * have let them go. One that was evicted needs free room, or full neighbours would pass the same bundles back and
+   * forth. That ends when its destination comes, or with the contact if it is not lasting.
    */
   allowsTransit(destination: string, length: number, eviction: Eviction | undefined): boolean {
-    const { holdings, bundles, requested } = this.router;
+    const { holdings, bundles, requested, names } = this.router;
     if (this.spent + length > holdings.quota.room) return false;
-    const fitsIn = ({ bytes, count }: Amount, less: Amount = { bytes: 0, count: 0 }): boolean =>
+    const fitsIn = ({ bytes, count }: Amount, less = NOTHING): boolean =>
       length + requested.bytes + (requested.size + 1) * USUAL_BLOCKS <= bytes - less.bytes &&
       requested.size < count - less.count;
     if (fitsIn(holdings.quota.free) || bundles.count + requested.size === 0) return true;
-    const taker = this.takerFor(nodeOf(destination));
+    const node = nodeOf(destination);
     if (eviction !== undefined) {
-      const since = Math.max(taker?.evictionsBefore ?? 0, eviction.lasting ? 0 : this.from.evictionsBefore);
+      const since = Math.max(
+        this.takerFor(node)?.evictionsBefore ?? 0,
+        eviction.lasting ? 0 : this.from.evictionsBefore,
+      );
       if (eviction.serial >= since) return false;
     }
-    this.aboutToLeave ??= this.countAboutToLeave();
-    if (this.aboutToLeave.count === 0 && (!taker || requested.size === 0)) return true;
-    return fitsIn(holdings.quota.evictable, this.aboutToLeave);
+    this.onward ??= this.surveyFlows();
+    const { moving, stalled } = this.onward;
+    const own = stalled.get(node) ?? NOTHING;
+    const kept = { bytes: moving.bytes + own.bytes, count: moving.count + own.count };
+    if (kept.count === 0 && (requested.size === 0 || !this.hasWayOnward(node, names.find(node)))) return true;
+    return fitsIn(holdings.quota.evictable, kept);
   }
 
   /** The neighbour that is the destination, or its next hop. */
@@ -60,14 +84,31 @@ export class Budget {
     return undefined;
   }
 
-  private countAboutToLeave(): Amount {
-    const total = { bytes: 0, count: 0 };
-    for (const [{ text }, { bytes, count }] of this.router.bundles.inTransit) {
-      if (!this.takerFor(text)) continue;
-      total.bytes += bytes;
-      total.count += count;
+  /** Whether there is such a neighbour, or one besides the sender that is nearer to the destination. */
+  private hasWayOnward(node: NodeId, name: Name | undefined): boolean {
+    const { routes, neighbors } = this.router;
+    if (this.takerFor(node)) return true;
+    const key = name && routes.isDirect(name) ? undefined : routes.keyFor(node);
+    const own = routes.p(key ?? node, this.now);
+    for (const neighbor of neighbors) {
+      if (neighbor !== this.from && (key ? neighbor.table.get(key) : neighbor.table.of(name as Name)) > own)
+        return true;
     }
-    return total;
+    return false;
+  }
+
+  private surveyFlows(): NonNullable<Budget['onward']> {
+    const survey = { moving: { bytes: 0, count: 0 }, stalled: new Map<NodeId, Flow>() };
+    for (const [name, flow] of this.router.bundles.flows) {
+      if (!this.hasWayOnward(name.text, name)) continue;
+      if (this.now - flow.movedAt >= STALLED_AFTER) {
+        survey.stalled.set(name.text, flow);
+      } else {
+        survey.moving.bytes += flow.bytes;
+        survey.moving.count += flow.count;
+      }
+    }
+    return survey;
   }
 }
 

@@ -31,6 +31,7 @@ export function evidenceOfHandover(held: HeldBundle, neighbor: Neighbor, routes:
 }
 
 export function evidenceOfAck(destination: NodeId, peer: NodeId, neighbors: Iterable<Neighbor>): Evidence {
-  const direct = peer === destination || [...neighbors].some((n) => n.nodeId === peer && n.answersTo(destination));
+  const direct =
+    peer === destination || [...neighbors].some((n) => n.nodeId === peer && n.aliasIsStated && n.alias === destination);
   return { kind: direct ? 'destination' : 'ack', peer, byAck: true };
 }

@@ -41,6 +41,7 @@ export interface HeldBundle extends ForwardingHistory {
   holders: number;
   /** Whether it has proved too large for a contact, so that it is sent after the others. */
   bulky: boolean;
+  inFlow: boolean;
 }
 
 export function rangeOf(info: BundleInfo): Range {
@@ -58,6 +59,12 @@ export interface Amount {
   count: number;
 }
 
+/** The whole bundles for one destination that this node has taken from others and has not yet passed on. */
+export interface Flow extends Amount {
+  /** When the first came, or when one last left. */
+  movedAt: number;
+}
+
 export const sizeOf = (bundles: readonly HeldBundle[]): number => bundles.reduce((sum, { info }) => sum + info.size, 0);
 
 const mayExpire = ({ state }: HeldBundle): boolean => state === 'admitted' || state === 'stored';
@@ -67,7 +74,7 @@ const byExpiry = (a: HeldBundle, b: HeldBundle): number => expiryOf(a.info) - ex
 /** The bundles in the store, as routing sees them. */
 export class HeldBundles {
   private readonly byKey = new Map<string, HeldBundle>();
-  private readonly fragments = new Map<string, Set<HeldBundle>>();
+  private readonly fragments = new Map<string, { parts: Set<HeldBundle>; bytes: number }>();
   private readonly bySlot: (HeldBundle | undefined)[] = [];
   private readonly freeSlots: number[] = [];
   private expiries = new Heap(byExpiry);
@@ -79,8 +86,8 @@ export class HeldBundles {
   readonly lapsed = new Set<HeldBundle>();
   /** The fragments for this node, oldest first. */
   readonly localFragments = new Set<HeldBundle>();
-  /** For each destination, the whole bundles in transit that may be evicted. */
-  readonly inTransit = new Map<Name, Amount>();
+  /** By destination. */
+  readonly flows = new Map<Name, Flow>();
 
   constructor(private readonly names: Names) {}
 
@@ -107,7 +114,7 @@ export class HeldBundles {
 
   /** The fragments that are held of the bundle with the key `whole`. */
   fragmentsOf(whole: string): HeldBundle[] {
-    return [...(this.fragments.get(whole) ?? [])];
+    return [...(this.fragments.get(whole)?.parts ?? [])];
   }
 
   /** The bundle that `id` names, or one from which that fragment can be cut. */
@@ -158,6 +165,7 @@ export class HeldBundles {
       pending: 0,
       holders: 0,
       bulky: false,
+      inFlow: false,
       forwards: 0,
       bestP: 0,
       favour: 0,
@@ -169,11 +177,12 @@ export class HeldBundles {
     this.bySlot[held.slot] = held;
     this.bytes += info.size;
     this.expiries.push(held);
-    this.countInTransit(held, 1);
+    if (!local && !info.fragment && info.from !== undefined) this.joinFlow(held);
     if (info.fragment) {
       if (local) this.localFragments.add(held);
       const whole = wholeKey(info);
-      this.fragments.set(whole, (this.fragments.get(whole) ?? new Set()).add(held));
+      const { parts, bytes } = this.fragments.get(whole) ?? { parts: new Set<HeldBundle>(), bytes: 0 };
+      this.fragments.set(whole, { parts: parts.add(held), bytes: bytes + info.payloadLength });
     }
     return held;
   }
@@ -183,7 +192,6 @@ export class HeldBundles {
     held.custody = custody;
     this.custodyBytes += change * held.info.size;
     this.custodyCount += change;
-    if (change !== 0) this.countInTransit(held, -change);
   }
 
   /** It stays past its lifetime, but no longer holds its room against other bundles. */
@@ -198,7 +206,7 @@ export class HeldBundles {
     if (held.state === 'lapsed') this.lapsed.delete(held);
     held.state = 'gone';
     this.setCustody(held, false);
-    this.countInTransit(held, -1);
+    this.leaveFlow(held);
     this.byKey.delete(info.key);
     this.bySlot[held.slot] = undefined;
     this.freeSlots.push(held.slot);
@@ -207,7 +215,8 @@ export class HeldBundles {
     if (info.fragment) {
       this.localFragments.delete(held);
       const siblings = this.fragments.get(wholeKey(info));
-      if (siblings?.delete(held) && siblings.size === 0) this.fragments.delete(wholeKey(info));
+      if (siblings?.parts.delete(held)) siblings.bytes -= info.payloadLength;
+      if (siblings?.parts.size === 0) this.fragments.delete(wholeKey(info));
     }
     // The heap drops what is gone only from its top, so it is rebuilt before that can pile up.
     if (this.expiries.size > 2 * this.count + 64) this.expiries = new Heap(byExpiry, [...this.all()].filter(mayExpire));
@@ -219,22 +228,32 @@ export class HeldBundles {
     return this.expiries.peek();
   }
 
-  /** The whole bundle for this node that expires next. */
-  soonestArrival(): HeldBundle | undefined {
-    let soonest: HeldBundle | undefined;
-    for (const held of this.custodyCount > 0 ? this.all() : []) {
-      const waits = held.local && held.state === 'stored' && !held.info.fragment;
-      if (waits && (!soonest || byExpiry(held, soonest) < 0)) soonest = held;
-    }
-    return soonest;
+  /** The payload bytes in the fragments that are held of a bundle, counting overlaps twice. */
+  fragmentBytes(whole: string): number {
+    return this.fragments.get(whole)?.bytes ?? 0;
   }
 
-  private countInTransit({ local, info, target }: HeldBundle, sign: number): void {
-    if (local || info.fragment) return;
-    const amount = this.inTransit.get(target) ?? { bytes: 0, count: 0 };
-    amount.bytes += sign * info.size;
-    amount.count += sign;
-    if (amount.count > 0) this.inTransit.set(target, amount);
-    else this.inTransit.delete(target);
+  /** A neighbour has taken the bundle, or in the case of a handover, has at least been given it. */
+  passedOn(held: HeldBundle, now: number): void {
+    const flow = this.flows.get(held.target);
+    if (flow) flow.movedAt = now;
+    this.leaveFlow(held);
+  }
+
+  private joinFlow(held: HeldBundle): void {
+    const { info, target } = held;
+    const flow = this.flows.get(target) ?? { bytes: 0, count: 0, movedAt: info.receivedAt };
+    flow.bytes += info.size;
+    flow.count++;
+    this.flows.set(target, flow);
+    held.inFlow = true;
+  }
+
+  private leaveFlow(held: HeldBundle): void {
+    const flow = held.inFlow && this.flows.get(held.target);
+    held.inFlow = false;
+    if (!flow) return;
+    flow.bytes -= held.info.size;
+    if (--flow.count === 0) this.flows.delete(held.target);
   }
 }

@@ -1,5 +1,5 @@
 import { mayTravel, type NodeId, nodeOf } from '../bundle/eid.js';
-import { type BundleId, type BundleInfo, expiryOf, wholeKey } from '../bundle/info.js';
+import { type BundleInfo, expiryOf, wholeKey } from '../bundle/info.js';
 import { RecentMap } from '../common/recent.js';
 import { formatSize } from '../common/units.js';
 import type { Evidence } from './evidence.js';
@@ -81,6 +81,7 @@ export class Holdings {
   /** Has the bundle of which `held` is a fragment joined, if all of it is here. Until then, none of it is evicted. */
   join(held: HeldBundle): void {
     const { bundles, host } = this.router;
+    if (bundles.fragmentBytes(wholeKey(held.info)) < wholeLength(held.info)) return;
     const siblings = bundles.siblingsOf(held.info).filter(({ state }) => state === 'stored');
     if (!bundles.completes(held.info, siblings)) return;
     for (const sibling of siblings) bundles.setCustody(sibling, true);
@@ -104,6 +105,7 @@ export class Holdings {
     const held = this.add(info);
     Object.assign(held, history, { state: 'stored' });
     if (held.forwards > 0) this.router.bundles.setCustody(held, held.local);
+    if (held.forwards > 0 || held.handover) this.router.bundles.passedOn(held, info.receivedAt);
   }
 
   /** A neighbour whose predictability for the destination is `p` has taken the bundle. */
@@ -206,28 +208,30 @@ export class Holdings {
       : NOTHING;
     const abandoned: HeldBundle[] = [];
     const fits = (bytes: number): boolean => bytes <= this.quota.roomWithout(abandoned, leaving.count);
+    if (fits(info.size - leaving.bytes)) return { joined: false, leaving, abandoned };
     // Two bundles that each have half of the room would wait for ever. The sender of the other still has all of it.
-    for (const other of this.unfinishedBesides(info)) {
+    const others = [...this.unfinished()].flatMap(([whole, parts]) => (whole === wholeKey(info) ? [] : [parts]));
+    for (const other of others) {
       if (fits(info.size - leaving.bytes)) break;
       abandoned.push(...other);
     }
-    const worthIt = abandoned.length === 0 || wholeSize - sizeOf(siblings) <= this.roomForArrivals(info);
+    const worthIt = wholeSize - sizeOf(siblings) <= this.quota.roomWithout(others.flat(), 0);
     return fits(info.size - leaving.bytes) && worthIt ? { joined: false, leaving, abandoned } : undefined;
   }
 
-  /** The room for a bundle for this node, if the fragments of all others were given up. */
-  roomForArrivals(id: BundleId): number {
-    return this.quota.roomWithout(this.unfinishedBesides(id).flat(), 0);
-  }
-
-  /** The fragments of each other bundle for this node that is not complete, the oldest bundle first. */
-  private unfinishedBesides(id: BundleId): HeldBundle[][] {
+  /** The fragments of each bundle for this node that is not complete, the oldest bundle first. */
+  unfinished(): Map<string, HeldBundle[]> {
     const { bundles } = this.router;
-    const wholes = new Set([...bundles.localFragments].map(({ info }) => wholeKey(info)));
-    wholes.delete(wholeKey(id));
-    return [...wholes]
-      .map((whole) => bundles.fragmentsOf(whole).filter(({ local }) => local))
-      .filter(([first]) => first && !bundles.completes(first.info));
+    const sets = new Map<string, HeldBundle[]>();
+    for (const held of bundles.localFragments) {
+      const whole = wholeKey(held.info);
+      if (!sets.get(whole)?.push(held)) sets.set(whole, [held]);
+    }
+    for (const [whole, [first]] of sets) {
+      const mayBeComplete = first && bundles.fragmentBytes(whole) >= wholeLength(first.info);
+      if (mayBeComplete && bundles.completes(first.info)) sets.delete(whole);
+    }
+    return sets;
   }
 
   private noRoom({ size }: BundleInfo): Rejection {

@@ -45,6 +45,10 @@ export class Neighbor {
   suspicious = false;
   /** Its second id, in the other scheme. */
   alias: NodeId | undefined;
+  /** False if the alias is only inferred from its table, where a route looks the same. */
+  aliasIsStated = false;
+  /** Whether it can be asked to make its offers again. If not, only a new contact brings them. */
+  offersAgain = false;
 
   constructor(
     router: Router,

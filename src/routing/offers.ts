@@ -1,4 +1,5 @@
 import { mayTravel } from '../bundle/eid.js';
+import { wholeKey } from '../bundle/info.js';
 import { MINUTE } from '../common/units.js';
 import { Choices } from './choices.js';
 import { HAS_HAD_IT, type Outcome } from './decisions.js';
@@ -14,6 +15,10 @@ const PLAIN: Verdict = { offer: false, rule: 'the peer has no PRoPHET link and i
 const REPLACEMENT: Verdict = { offer: true, rule: 'the peer took it before, and may have had to drop it' };
 const STAYS: Verdict = { offer: false, rule: 'a null or LocalNode endpoint does not leave the node' };
 const CAME_FROM: Verdict = { offer: false, rule: 'it came from this peer' };
+const FROM_OUTSIDE: Verdict = {
+  offer: false,
+  rule: 'it came in by the route that it fits, and the peer does not know its destination',
+};
 const HANDED_OVER: Verdict = { offer: false, rule: 'the peer has taken it already' };
 const IN_PART: Verdict = {
   offer: false,
@@ -25,7 +30,7 @@ const FIRST = Number.MAX_VALUE;
 
 /** Whether a rule that kept a bundle back is the strategy's, and so a matter of predictabilities. */
 export function isOfStrategy(rule: string | null): boolean {
-  return ![PLAIN, STAYS, CAME_FROM, IN_PART].some((verdict) => verdict.rule === rule);
+  return ![PLAIN, STAYS, CAME_FROM, FROM_OUTSIDE, IN_PART].some((verdict) => verdict.rule === rule);
 }
 
 /** The outcomes after which a bundle is considered again in the next round. */
@@ -36,6 +41,8 @@ export class Offers {
   private readonly chosen: Choices;
   /** The strategy chose the neighbour for these once, and would now count its copy against it. */
   private readonly replacements = new WeakSet<HeldBundle>();
+  /** During a pass over the store, which looks at each bundle's fragments once. */
+  private joinsTried: Set<string> | undefined;
   private forgivenAt: number | undefined;
   /** Whether the neighbour has asked for the offers again. */
   repeatDue = false;
@@ -60,6 +67,7 @@ export class Offers {
     this.forgivenAt ??= now;
     const forgiven = now - this.forgivenAt >= REJECTION_LASTS;
     if (forgiven) this.forgivenAt = now;
+    this.joinsTried = new Set();
     this.chosen.replace((held) => {
       const outcome = neighbor.decisions.outcome(held);
       if (outcome === 'rejected') return forgiven ? this.decide(held, now) : undefined;
@@ -68,6 +76,7 @@ export class Offers {
       if (outcome === 'sent') this.replacements.add(held);
       return this.decide(held, now);
     });
+    this.joinsTried = undefined;
   }
 
   /** Considers a bundle that has just been stored. */
@@ -117,6 +126,7 @@ export class Offers {
     let verdict: Verdict;
     if (isDestination) verdict = DESTINATION;
     else if (key && routes.imported.get(key)?.via === nodeId) verdict = NEXT_HOP;
+    else if (this.mightLeaveAgain(held)) verdict = FROM_OUTSIDE;
     else if (this.replacements.has(held)) verdict = REPLACEMENT;
     else verdict = unlinked ? PLAIN : strategy.decide(candidate, parameters);
     if (!mayTravel(info)) verdict = STAYS;
@@ -125,6 +135,16 @@ export class Offers {
     decisions.record(held, outcome, verdict.rule, candidate.own, candidate.peer);
     if (!verdict.offer) return undefined;
     return verdict === DESTINATION || verdict === NEXT_HOP ? FIRST : (strategy.priority?.(candidate) ?? 0);
+  }
+
+  /**
+   * A bundle that a route's plain next hop has brought in is for a member of the zone, although it fits the route.
+   * A node that does not know that member by name would take it to a gateway, which would hand it back out.
+   */
+  private mightLeaveAgain({ info: { from }, node, target }: HeldBundle): boolean {
+    const { routes, acksHeard } = this.router;
+    if (routes.imported.size === 0 || from === undefined || acksHeard.has(from)) return false;
+    return routes.fits(node, from) && this.neighbor.table.of(target) === 0;
   }
 
   /** A neighbour without a link cannot decline, so this node must know what not to send it. */
@@ -137,7 +157,8 @@ export class Offers {
       return HANDED_OVER;
     }
     if (!info.fragment || !host.join) return undefined;
-    if (!held.custody || info.fragment.offset === 0) holdings.join(held);
+    if (!this.joinsTried?.has(wholeKey(info))) holdings.join(held);
+    this.joinsTried?.add(wholeKey(info));
     return IN_PART;
   }
 }

@@ -6,6 +6,7 @@ import type { Outcome } from './decisions.js';
 import { type HeldBundle, rangeOf } from './held.js';
 import type { Neighbor } from './neighbor.js';
 import type { Router } from './router.js';
+import { SMALLEST_PIECE } from './transfers.js';
 
 /** Bounds the requests open with one neighbour, and the offers put off. The rest are offered again later. */
 const MAX_REQUESTS = 8192;
@@ -65,7 +66,7 @@ export class Requests {
     for (const offer of offers) {
       if (mayTravel(offer)) (routes.isLocal(nodeOf(offer.destination)) ? mine : others).push(offer);
     }
-    const budget = new Budget(this.router, this.neighbor);
+    const budget = new Budget(this.router, this.neighbor, now);
     const requests: Offered[] = [];
     for (const offer of mine) this.consider(offer, true, budget, requests, now);
     for (const offer of others) this.consider(offer, false, budget, requests, now);
@@ -84,16 +85,20 @@ export class Requests {
   /** A held bundle is going that this node would take again. The neighbour does not offer a bundle twice unasked. */
   lost(held: HeldBundle): void {
     const { nodeId, bit, decisions } = this.neighbor;
+    const { payloadLength, mayFragment } = held.info;
+    // It may come back in pieces, so room for one of those is reason enough to ask.
+    const length = mayFragment ? Math.min(payloadLength, SMALLEST_PIECE) : payloadLength;
     const hasHadIt = held.info.from === nodeId || (held.holders & bit) !== 0;
     if (hasHadIt || this.declinedInOtherForm || MAY_GET_IT.has(decisions.outcome(held)))
-      this.miss(held.node, held.info.payloadLength, this.router.holdings.evictions);
+      this.miss(held.node, length, this.router.holdings.evictions);
   }
 
   /** Whether to ask the neighbour to make its offers again, because there is room now for something that it has. */
-  takeWishForOffers(): boolean {
+  takeWishForOffers(now: number): boolean {
     if (this.missed.size === 0 || this.deferred.size > MAX_REQUESTS / 2) return false;
+    if (!this.neighbor.offersAgain && (this.deferred.size > 0 || this.neighbor.transfers.busy)) return false;
     const { routes } = this.router;
-    const budget = new Budget(this.router, this.neighbor);
+    const budget = new Budget(this.router, this.neighbor, now);
     const worthIt = [...this.missed].some(
       ([node, { length, eviction }]) =>
         routes.isLocal(node) || budget.allowsTransit(node, length, { serial: eviction, lasting: true }),
@@ -131,7 +136,8 @@ export class Requests {
     if (this.done) return;
     for (const request of [...this.awaited.values()].flat()) {
       this.router.requested.delete(bundleKey(request));
-      this.miss(nodeOf(request.destination), request.payloadLength ?? 0, this.router.holdings.evictions);
+      const { evictions } = this.router.holdings;
+      if (this.neighbor.offersAgain) this.miss(nodeOf(request.destination), request.payloadLength ?? 0, evictions);
     }
     this.awaited.clear();
     for (const other of this.router.neighbors) if (other !== this.neighbor) other.requests.scheduleRetry();
@@ -161,7 +167,7 @@ export class Requests {
     const possible =
       !keys.some((part) => requested.has(part)) &&
       this.awaited.size + siblings.length < MAX_REQUESTS &&
-      (local ? budget.allowsArrival(offer, length) : budget.allowsTransit(offer.destination, length, eviction));
+      (local ? budget.allowsArrival(whole, length) : budget.allowsTransit(offer.destination, length, eviction));
     if (!possible) {
       if (this.deferred.size >= MAX_REQUESTS)
         this.miss(nodeOf(offer.destination), length, eviction?.serial ?? holdings.evictions);

@@ -45,7 +45,7 @@ export class Router {
   /** The decisions that are kept true as bundles leave. A past contact's stay until the host takes them out. */
   readonly decisions = new Set<Decisions>();
   readonly requested = new Requested();
-  /** For each node, the serial of the last ACK that it has heard from this one. */
+  /** For each node that has had a link, the serial of the last ACK that it has heard from this one. */
   readonly acksHeard = new RecentMap<NodeId, number>(MAX_NODES_REMEMBERED);
   /** The sum of the table's values before the latest RIB was applied, which compares fairly with that RIB's. */
   ownTotal = 0;

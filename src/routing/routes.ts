@@ -1,6 +1,6 @@
 import { LOCAL_NODE, type NodeId } from '../bundle/eid.js';
 import type { Name, Names } from './names.js';
-import { bestMatch } from './patterns.js';
+import { bestMatch, matches } from './patterns.js';
 import type { PredictabilityTable } from './table.js';
 
 /** Route Import (RFC 6693 section 2.3): nodes outside the zone that are reached through a next hop. */
@@ -41,6 +41,12 @@ export class Routes {
   /** The next hop, if `node` is reached by a route that this node has imported. */
   nextHop(node: NodeId): NodeId | undefined {
     return this.imported.size > 0 ? this.imported.get(this.keyFor(node))?.via : undefined;
+  }
+
+  /** Whether `node` fits a route through `via`, even if the table knows it by name. */
+  fits(node: NodeId, via: NodeId): boolean {
+    for (const route of this.imported.values()) if (route.via === via && matches(route.pattern, node)) return true;
+    return false;
   }
 
   /** P(A,D) for a name that `keyFor` gave. */

@@ -7,7 +7,7 @@ import type { Neighbor } from './neighbor.js';
 import type { Router } from './router.js';
 
 /** A cut transfer starts again from the beginning unless this much of it had arrived. */
-const SMALLEST_PIECE = 64 * KIB;
+export const SMALLEST_PIECE = 64 * KIB;
 /** Each piece is an entry in every offer of the bundle. */
 const MAX_PIECES = 2048;
 
@@ -135,6 +135,8 @@ export class Transfers {
     const { decisions, unlinked, nodeId } = this.neighbor;
     if (unlinked) held.handover = { to: nodeId, whole: !split && !held.info.fragment };
     if (held.state !== 'gone') {
+      this.router.bundles.passedOn(held, now);
+      for (const { requests } of this.router.neighbors) requests.roomGrew();
       // Fragments that may never be joined are no second copy.
       if (overall === 'sent' && !(unlinked && split)) this.router.holdings.forwarded(held, decisions.get(held).peer);
       else if (unlinked) this.router.host.historyChanged?.(held);

@@ -31,6 +31,16 @@ test.each(['tcpcl', 'quiccl'])('bundles and ACKs cross a line of new and old nod
   for (const node of [a, b, c, d]) await node.holds(0);
 });
 
+test('a relay gets back from an old source what it had to evict', async () => {
+  const a = await old('a', '--exchange-interval', '1s').start();
+  await a.sendMany('dtn://c/inbox', 60, 10_000);
+  const b = await startNode('b', '--max-bundles', '20', '--exchange-interval', '1s', ...a.peer);
+  await b.until('it has evicted', async () =>
+    (await b.api('GET /v1/events/recent')).some(({ reason }) => reason === 'evicted'),
+  );
+  await (await startNode('c', ...b.peer)).holds(60);
+});
+
 test('an old node is the destination under its alias', async () => {
   const c = await old('c', '--alias', 'ipn:7.0').start();
   const a = await startNode('a', '--strategy', 'direct', ...c.peer);

@@ -1,6 +1,6 @@
 import type { NodeId } from '../../bundle/eid.js';
 import { expiryOf } from '../../bundle/info.js';
-import { formatDuration } from '../../common/units.js';
+import { DAY, formatDuration } from '../../common/units.js';
 import type { Router } from '../../routing/router.js';
 import type { Assembly } from '../assemble.js';
 import type { RoutingState } from '../state/routing-state.js';
@@ -10,6 +10,7 @@ import { seconds } from './seconds.js';
 const CROWDED = 0.9;
 /** The share of its lifetime that an uncollected bundle has left when it is reported. */
 const NEARLY_EXPIRED = 0.1;
+const LOSS_SHOWN = 30 * DAY;
 
 export const OPEN_ZONE = 'the zone is open: peers are not authenticated';
 
@@ -50,6 +51,7 @@ function crowding({ bundles, options }: Router): string[] {
 /** Bundles that have arrived, and that may be dropped if no application takes them. */
 function neglect({ router, clock, uncollected }: RoutingState): string[] {
   const { lapsed } = router.bundles;
+  const now = clock.now();
   const [oldest] = lapsed;
   const lines: string[] = [];
   if (oldest) {
@@ -59,13 +61,19 @@ function neglect({ router, clock, uncollected }: RoutingState): string[] {
         `dropped if their room is needed: get the oldest with "prophet recv ${destination} --expired"`,
     );
   }
-  const soonest = router.bundles.soonestArrival();
-  const left = soonest && expiryOf(soonest.info) - clock.now();
-  if (soonest && left !== undefined && left < NEARLY_EXPIRED * soonest.info.lifetime) {
-    const when = `expires in ${formatDuration(Math.max(0, left))}`;
-    lines.push(`a bundle waits for an application at ${soonest.info.destination}, and ${when}`);
+  for (const { local, state, info } of router.bundles.custodyCount > 0 ? router.bundles.all() : []) {
+    const left = expiryOf(info) - now;
+    if (!local || state !== 'stored' || info.fragment || left >= NEARLY_EXPIRED * info.lifetime) continue;
+    lines.push(
+      `a bundle waits for an application at ${info.destination}, and expires in ${formatDuration(Math.max(0, left))}`,
+    );
+    break;
   }
-  if (uncollected > 0) lines.push(`${uncollected} of the bundles that had arrived were dropped uncollected, for room`);
+  const [dropped, droppedAt] = uncollected;
+  if (dropped > 0 && now - droppedAt < LOSS_SHOWN) {
+    const last = formatDuration(now - droppedAt);
+    lines.push(`${dropped} of the bundles that had arrived were dropped uncollected for room, the last ${last} ago`);
+  }
   return lines;
 }
 

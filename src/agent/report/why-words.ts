@@ -34,7 +34,7 @@ export function describeFate(fate: Fate, quota: QuotaOptions, acknowledged: bool
   const how: Record<FateReason, string> = {
     acknowledged: describeEvidence(fate),
     collected: 'it was delivered here, and an application has collected it',
-    evicted: `it was evicted by the queueing policy ${quota.queue.join(',')} to stay within ${formatSize(quota.bytes)}`,
+    evicted: `it was evicted by the queueing policy ${quota.queue.join(',')} to stay within ${formatSize(quota.bytes)} and ${quota.count} bundles`,
     expired: arrived
       ? 'it had arrived here, but expired before an application collected it, and its room was needed'
       : 'its lifetime ran out',
@@ -79,7 +79,7 @@ function describeUnreachable({ nodeId, problem }: NeighborVerdict): string {
 
 function describeHandover({ handover }: HeldBundle): string {
   const why = handover?.whole
-    ? 'nothing shows that it does not speak PRoPHET. If it does not, name it with --plain-peer'
+    ? 'nothing shows that it does not speak PRoPHET. --plain-peer says so, unless the node has sent a Hello'
     : 'it went in fragments, which that node may be unable to join. If it takes larger bundles, set --peer-mru';
   return `Handed to ${handover?.to}. That does not count as delivery, because ${why}.`;
 }

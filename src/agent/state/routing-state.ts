@@ -44,8 +44,9 @@ export class RoutingState {
   readonly fates: Fates;
   readonly encounters: EncounterLog;
   readonly acquaintances: Acquaintances;
-  /** The bundles that this run has dropped although no application had collected them. */
-  uncollected = 0;
+  /** How many bundles were dropped although no application had collected them, and when the last was. */
+  uncollected: [count: number, at: number] = [0, 0];
+  private readonly losses: Records<RoutingState['uncollected']>;
   /** The routes that were imported while running. Those from the settings are not kept. */
   readonly routes: Records<ImportedRoute>;
   /** The latest decisions for each current or recent neighbour. */
@@ -63,6 +64,7 @@ export class RoutingState {
     this.fates = new Fates(store);
     this.encounters = new EncounterLog(store);
     this.acquaintances = new Acquaintances(store);
+    this.losses = store.records('uncollected');
     this.routes = store.records('routes');
     this.acks = new WriteBehind(store, 'acks', (key) => this.ackRecord(key));
     this.histories = new WriteBehind(store, 'forwards', (key) => this.historyRecord(key));
@@ -71,9 +73,10 @@ export class RoutingState {
 
   /** Reads what an earlier run left, apart from the bundles. */
   async load(): Promise<void> {
-    const [acks, routes] = await Promise.all([
+    const [acks, routes, losses] = await Promise.all([
       this.acks.load(),
       this.routes.load(),
+      this.losses.load(),
       this.table.load(),
       this.fates.load(),
       this.encounters.load(),
@@ -83,6 +86,7 @@ export class RoutingState {
       const fragment = range ? { offset: range[0], length: range[1] } : undefined;
       this.router.acks.add(key, { source, creationTime, sequence, fragment, destination, expiresAt, forgetAt });
     }
+    this.uncollected = losses[0]?.[1] ?? this.uncollected;
     for (const [pattern, route] of routes) this.router.routes.imported.set(pattern, route);
   }
 
@@ -175,7 +179,8 @@ export class RoutingState {
       join: bundles.join,
       dropped: (held, reason, evidence) => {
         if (held.state === 'lapsed') {
-          this.uncollected++;
+          this.uncollected = [this.uncollected[0] + 1, clock.now()];
+          this.losses.put('dropped', this.uncollected);
           log.warn('a bundle that expired before it was collected is dropped for room', { bundle: held.info.key });
         }
         this.noteRemoval(held, reason, evidence);

@@ -51,7 +51,7 @@ test('a next hop that dials in with our own terms proves nothing until the opera
   const before = await start('g', { dataDir, ...via('dtn://hop/') });
   const hop = await start('hop', { plainPeer: `127.0.0.1:${before.ports.tcpcl}` });
   const id = await before.send(EARTH, Buffer.from('x'));
-  await says(before, id, /name it with --plain-peer/);
+  await says(before, id, /--plain-peer says so/);
   await before.stop();
   const g = await start('g', { dataDir, ...via(hop.nodeId), plainPeer: `127.0.0.1:${hop.ports.tcpcl}` });
   await holds(g, 0);
@@ -113,4 +113,20 @@ test('fragments that a plain destination has acknowledged are no delivery, and a
   await eventually('the next bundle has crossed', () => end.got.at(-1).fragment === undefined);
   expect(end.got).toHaveLength(4);
   expect(a.bundles().find((row) => row.id === id)).toMatchObject({ evictionRank: null });
+});
+
+test('nor does a second gateway to that plain node', async () => {
+  const hop = await plainNode('ipn:9.0');
+  const gateway = { route: 'ipn:2*.0=ipn:9.0', strategy: 'epidemic' };
+  const first = await start('g1', gateway);
+  const second = await start('g2', { ...gateway, ...peerAt(first), plainPeer: hop.address });
+  await hand(await hop.dial(first), { destination: 'ipn:21.1' }, 'for the zone');
+  await eventually('it has passed the other over', () =>
+    first
+      .why('ipn:77.1-0-1')
+      .bundles[0].neighbors.some(({ nodeId, outcome }) => nodeId === second.nodeId && outcome === 'not-offered'),
+  );
+  const member = await start('m', { nodeId: 'ipn:21.0', ...peerAt(first) });
+  expect(String(await take(member, 'ipn:21.1'))).toBe('for the zone');
+  expect(hop.got).toEqual([]);
 });

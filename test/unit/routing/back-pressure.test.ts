@@ -1,0 +1,45 @@
+import { expect, test } from 'vitest';
+import { bundle, testRouter } from '../../support/test-router.js';
+
+const PLAIN = { isPlain: () => false, transferMru: () => 1e9 };
+
+/** A relay that is full of bundles for d, and the neighbour that offers it more. */
+function fullRelay() {
+  const relay = testRouter('relay', { strategy: 'epidemic', count: 2 });
+  for (let i = 0; i < 2; i++) relay.store(bundle('d'));
+  const source = relay.meet('src');
+  const takes = (destination, now = 0) => source.requests.select([bundle(destination)], now).length === 1;
+  return { ...relay, takes };
+}
+
+test('with no way onward, the queueing policy decides', () => {
+  expect(fullRelay().takes('d')).toBe(true);
+});
+
+test.each([
+  ['the destination', 'd', {}],
+  ['a nearer node', 'c', { d: 0.9 }],
+])('what %s is there to take is not traded for more', (_, name, table) => {
+  const relay = fullRelay();
+  relay.meet(name, table);
+  expect([relay.takes('d'), relay.takes('other')]).toEqual([false, false]);
+});
+
+test('a destination that takes nothing holds up only its own bundles', () => {
+  const relay = fullRelay();
+  relay.meet('d');
+  expect([relay.takes('d', 10_000), relay.takes('other', 10_000)]).toEqual([false, true]);
+});
+
+test.each([
+  ['forwarded', {}, false],
+  ['handed over in fragments', { unlinked: PLAIN }, true],
+])('a copy that has been %s makes room', (_, options, split) => {
+  const relay = fullRelay();
+  const { offers, transfers } = relay.meet('d', {}, 0, options);
+  const held = offers.next(0);
+  transfers.offer(held);
+  transfers.request(held.info);
+  transfers.finish(transfers.next(), 'sent', 0, 0, split);
+  expect([relay.takes('d'), relay.takes('d')]).toEqual([true, false]);
+});
