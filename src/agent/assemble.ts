@@ -7,7 +7,7 @@ import { type Clock, systemClock } from '../common/clock.js';
 import { ProphetError } from '../common/errors.js';
 import { type Logger, silentLogger } from '../common/log.js';
 import type { Discovery } from '../discovery/types.js';
-import { STRATEGIES, type Strategy } from '../routing/strategies.js';
+import { STRATEGIES, type Strategy } from '../routing/index.js';
 import type { NodeStore } from '../store/open.js';
 import { loadTrust } from '../trust/load.js';
 import { bundleHost } from './bundle-host.js';
@@ -84,7 +84,7 @@ export async function assemble(
   const { router } = state;
   stops.push(() => state.close());
   const [restore] = await Promise.all([state.loadHistories(), state.load()]);
-  for (const route of settings.route) router.routes.imported.set(route.pattern, route);
+  for (const route of settings.route) router.setRoute(route.pattern, route, clock.now());
 
   const traffic = { layers: [], claPorts: {}, budget: { weight: 0 }, inFlight: { bundles: 0 } };
   const run = Math.floor(machine.random() * 2 ** 32);
@@ -112,14 +112,7 @@ export async function assemble(
   }
   if (kept.join() !== nodeIds.join()) await writeNodeIds(store.texts, nodeIds);
   saveSetup(store, { parameters, quota, routes: settings.route });
-  // An ACK is missing if a crash took it, or if the bundle came before this node had its alias.
-  for (const bundle of bundles) {
-    const arrived = !bundle.fragment && router.routes.isLocal(nodeOf(bundle.destination));
-    if (arrived && !router.acks.get(bundle.key) && agent.hasDelivered(bundle))
-      router.acknowledge(bundle, undefined, clock.now());
-  }
-  router.handleTimeout(clock.now());
-  router.holdings.enforceQuota(clock.now());
+  router.start(clock.now());
   expiry.by(router.pollTimeout());
 
   stops.push(() => network.stop());

@@ -12,33 +12,32 @@ export function bundleHost(
   onStored: (bundle: BundleInfo) => void,
 ): BundleAgentHost {
   const { router, clock, events, writing } = state;
-  const { holdings, bundles } = router;
   return {
-    nodeIds: router.options.nodeIds,
+    nodeIds: router.view.nodeIds,
     clock,
     log,
-    hasRoom: (size, bundle) => holdings.hasRoom(size, bundle),
+    hasRoom: (size, bundle) => router.hasRoom(size, bundle),
     admit(bundle) {
-      const refusal = holdings.admit(bundle, clock.now());
+      const refusal = router.admit(bundle, clock.now());
       if (!refusal) writing.set(bundle.key, bundle.size);
       return refusal;
     },
     stored(bundle) {
       writing.delete(bundle.key);
       events.emit({ type: 'stored', bundle: bundle.key, destination: bundle.destination, peer: bundle.from });
-      holdings.stored(bundle.key, clock.now());
+      router.handleStored(bundle.key, clock.now());
       expiry.by(router.pollTimeout());
       onStored(bundle);
     },
     delivered(bundle) {
       events.emit({ type: 'delivered', bundle: bundle.key, destination: bundle.destination });
-      router.acknowledge(bundle, undefined, clock.now());
+      router.handleDelivered(bundle, clock.now());
     },
     removed(key, reason) {
-      const held = bundles.get(key);
+      const held = router.view.bundles.get(key);
       if (!held) return;
       state.noteRemoval(held, reason);
-      holdings.remove(held, reason !== 'collected' && reason !== 'reassembled');
+      router.handleRemoved(key, reason === 'collected' || reason === 'reassembled' ? 'used' : 'lost');
     },
   };
 }

@@ -2,7 +2,7 @@ import type { Applications, Delivery, SendOptions } from '../bpa/types.js';
 import type { Eid, NodeId } from '../bundle/eid.js';
 import type { Ports } from '../common/address.js';
 import { ProphetError } from '../common/errors.js';
-import { parsePattern } from '../routing/patterns.js';
+import { parsePattern } from '../routing/index.js';
 import { type Assembly, assemble, type NodeParts } from './assemble.js';
 import type { Settings } from './config/settings.js';
 import { checkNextHop, checkRoute } from './config/values.js';
@@ -100,7 +100,7 @@ export class RunningNode implements ProphetNode {
   }
 
   get nodeId(): NodeId {
-    return this.parts.context.state.router.options.nodeIds[0];
+    return this.parts.context.state.router.view.nodeIds[0];
   }
 
   get ports(): Ports {
@@ -157,21 +157,20 @@ export class RunningNode implements ProphetNode {
 
   drop(bundleId: string): void {
     const { state, agent } = this.parts.context;
-    const held = state.router.bundles.get(bundleId);
+    const held = state.router.view.bundles.get(bundleId);
     if (!held) throw new ProphetError('NOT_FOUND', `this node holds no bundle ${bundleId}`);
     state.noteRemoval(held, 'operator');
     agent.drop(bundleId, 'operator');
-    state.router.holdings.remove(held);
-    state.router.holdings.banned.set(bundleId, true);
+    state.router.handleRemoved(bundleId, 'banned');
   }
 
   routes(): Route[] {
-    return [...this.parts.context.state.router.routes.imported.values()];
+    return [...this.parts.context.state.router.view.routes.importedRoutes.values()];
   }
 
   async importRoute({ pattern, via, p }: Parameters<ProphetNode['importRoute']>[0]): Promise<Route> {
     const route = checkRoute(pattern, via, p?.toString());
-    checkNextHop(route, this.parts.context.state.router.options.nodeIds);
+    checkNextHop(route, this.parts.context.state.router.view.nodeIds);
     await this.setRoute(route.pattern, route);
     return route;
   }

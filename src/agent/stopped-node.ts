@@ -3,8 +3,7 @@ import { NULL_EID } from '../bundle/eid.js';
 import { systemClock } from '../common/clock.js';
 import type { Logger } from '../common/log.js';
 import { DAY } from '../common/units.js';
-import { profile } from '../routing/profiles.js';
-import { STRATEGIES } from '../routing/strategies.js';
+import { profile, STRATEGIES } from '../routing/index.js';
 import { openStore } from '../store/open.js';
 import type { Inspectable } from './node.js';
 import { bundleRows } from './report/bundles.js';
@@ -28,7 +27,7 @@ export async function inspectStopped<T>(
     const options = { ...setup, nodeIds: [nodeId, ...aliases] as const, strategy: STRATEGIES.direct };
     const state = new RoutingState(store, options, { hasDelivered: () => false, drop() {} }, log);
     await state.load();
-    for (const route of setup.routes) state.router.routes.imported.set(route.pattern, route);
+    for (const route of setup.routes) state.router.setRoute(route.pattern, route, store.clock.now());
     (await state.loadHistories())(await listBundles(store));
     state.close();
     return await read({

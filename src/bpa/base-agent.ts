@@ -5,9 +5,9 @@ import type { BundleSink, Refusal } from '../cla/types.js';
 import { messageOf, ProphetError } from '../common/errors.js';
 import type { NodeStore } from '../store/open.js';
 import { prepareBundle } from './forwarding.js';
-import { Holdings, type Shelf, STOPPING } from './holdings.js';
 import { Intake, type IntakeContext } from './intake.js';
 import { Reassembler } from './reassembly.js';
+import { type Shelf, STOPPING, Stock } from './stock.js';
 import type { BundleAgent, BundleAgentHost, DropReason, PreparedBundle } from './types.js';
 import { Unfinished } from './unfinished.js';
 
@@ -30,11 +30,11 @@ export abstract class BaseAgent implements BundleAgent {
   abstract describe(): string;
 
   async prepare(key: string, range?: Range): Promise<PreparedBundle | undefined> {
-    const { holdings } = this.running();
-    const bundle = holdings.get(key);
-    const content = bundle && (await holdings.read(bundle));
-    if (!content || holdings.get(key) !== bundle) return undefined;
-    return prepareBundle(content, bundle.info, range, holdings.host);
+    const { stock } = this.running();
+    const bundle = stock.get(key);
+    const content = bundle && (await stock.read(bundle));
+    if (!content || stock.get(key) !== bundle) return undefined;
+    return prepareBundle(content, bundle.info, range, stock.host);
   }
 
   forwarded(key: string): void {
@@ -43,16 +43,16 @@ export abstract class BaseAgent implements BundleAgent {
 
   accept(from: NodeId, length: number | undefined): BundleSink | Refusal {
     if (!this.context) return STOPPING;
-    return this.context.holdings.refuseSize(length ?? 0) ?? new Intake(this.context, from);
+    return this.context.stock.refuseSize(length ?? 0) ?? new Intake(this.context, from);
   }
 
   bundleDelivered(key: string): void {
-    this.context?.holdings.drop(key);
+    this.context?.stock.drop(key);
   }
 
   drop(key: string, reason: DropReason): void {
     this.report(key, 'deletion', DELETION_REASONS[reason]);
-    this.context?.holdings.drop(key);
+    this.context?.stock.drop(key);
   }
 
   join(wholeKey: string): void {
@@ -61,7 +61,7 @@ export abstract class BaseAgent implements BundleAgent {
 
   hasDelivered(id: BundleId): boolean {
     try {
-      return this.running().holdings.hasDelivered(id);
+      return this.running().stock.hasDelivered(id);
     } catch {
       // While the database is being recovered nothing is accepted either, so this cannot cause a second delivery.
       return false;
@@ -70,10 +70,10 @@ export abstract class BaseAgent implements BundleAgent {
 
   async stop(): Promise<void> {
     if (!this.context) return;
-    const { holdings, unfinished } = this.context;
+    const { stock, unfinished } = this.context;
     unfinished.abortAll();
     await Promise.all([this.reassembler?.stop(), ...this.work]);
-    await holdings.stop();
+    await stock.stop();
     // A failure was logged, and all that was acknowledged is on disk already.
     await this.store.flush().catch(() => {});
   }
@@ -81,7 +81,7 @@ export abstract class BaseAgent implements BundleAgent {
   /** For `start`. */
   protected open(
     host: BundleAgentHost,
-    makeShelf: (holdings: Holdings, background: IntakeContext['background']) => Shelf,
+    makeShelf: (stock: Stock, background: IntakeContext['background']) => Shelf,
   ): IntakeContext {
     const background = (work: Promise<unknown>): void => {
       const tracked = work
@@ -89,10 +89,10 @@ export abstract class BaseAgent implements BundleAgent {
         .finally(() => this.work.delete(tracked));
       this.work.add(tracked);
     };
-    const holdings = new Holdings(host, this.store, (self) => makeShelf(self, background));
-    this.reassembler = new Reassembler(holdings);
-    holdings.watchers.push(this.reassembler);
-    return { holdings, reporter: undefined, unfinished: new Unfinished(host.clock), background };
+    const stock = new Stock(host, this.store, (self) => makeShelf(self, background));
+    this.reassembler = new Reassembler(stock);
+    stock.watchers.push(this.reassembler);
+    return { stock, reporter: undefined, unfinished: new Unfinished(host.clock), background };
   }
 
   protected running(): IntakeContext {
@@ -102,11 +102,11 @@ export abstract class BaseAgent implements BundleAgent {
 
   private report(key: string, event: ReportEvent, reason?: number): void {
     if (!this.context?.reporter) return;
-    const { holdings, reporter, background } = this.context;
-    const bundle = holdings.get(key);
+    const { stock, reporter, background } = this.context;
+    const bundle = stock.get(key);
     if (!bundle) return;
     // The read starts now, ahead of any deletion.
-    const reading = holdings.read(bundle);
+    const reading = stock.read(bundle);
     background(
       reading.then(
         (content) => content && reporter.report(content.head, event, reason, bundle.info.from === undefined),

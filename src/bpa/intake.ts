@@ -6,9 +6,9 @@ import { StreamDecoder } from '../bundle/stream-decoder.js';
 import type { BundleSink, Refusal } from '../cla/types.js';
 import { codeOf, messageOf } from '../common/errors.js';
 import type { Spool } from '../store/spool.js';
-import { type Holdings, noResources } from './holdings.js';
 import { type Arrival, examine, summarize, type Verdict } from './reception.js';
 import type { Reporter } from './reports.js';
+import { noResources, type Stock } from './stock.js';
 import type { Unfinished } from './unfinished.js';
 
 /** The answer to more bytes of a transfer that is over. */
@@ -16,7 +16,7 @@ const ENDED = noResources('the node has ended the transfer, to stop or to make w
 
 /** What the transfers into one agent share. */
 export interface IntakeContext {
-  holdings: Holdings;
+  stock: Stock;
   reporter: Reporter | undefined;
   unfinished: Unfinished;
   /** Work that `stop` must wait for. */
@@ -48,7 +48,7 @@ export class Intake implements BundleSink {
     try {
       const payload = this.decoder.write(chunk);
       if (!this.decoder.head) return undefined;
-      this.lastHeard = this.context.holdings.host.clock.now();
+      this.lastHeard = this.context.stock.host.clock.now();
       const refusal = this.spool ? this.checkShare(payload.length) : this.begin(this.decoder.head);
       if (refusal) return this.refuse(refusal);
       return this.spool?.write(payload)?.then(() => undefined);
@@ -88,8 +88,8 @@ export class Intake implements BundleSink {
   }
 
   private judge(head: BundleHead): Verdict {
-    const { holdings, reporter } = this.context;
-    const verdict = examine(head, this.from, holdings.host);
+    const { stock, reporter } = this.context;
+    const verdict = examine(head, this.from, stock.host);
     if (verdict.unsupported) reporter?.unsupported(head);
     if (verdict.deletion) reporter?.report(head, 'deletion', verdict.deletion.reason);
     this.verdict = verdict;
@@ -98,29 +98,29 @@ export class Intake implements BundleSink {
 
   /** Decides on a large bundle from its head, before its payload has crossed the link. */
   private begin(head: BundleHead): Refusal | undefined {
-    const { holdings, unfinished } = this.context;
+    const { stock, unfinished } = this.context;
     const { deletion, arrival } = this.judge(head);
     if (deletion) return { reason: 'not-acceptable', detail: deletion.detail };
-    const { info } = summarize(arrival, holdings.host);
-    const refusal = holdings.refuseCopy(info, info.destination, info.key) ?? holdings.refuseSize(info.size, info);
+    const { info } = summarize(arrival, stock.host);
+    const refusal = stock.refuseCopy(info, info.destination, info.key) ?? stock.refuseSize(info.size, info);
     if (refusal) return refusal;
     if (!unfinished.grow(this)) return noResources('too many large bundles are already arriving');
-    this.spool = holdings.store.bundles.spool();
+    this.spool = stock.store.bundles.spool();
     return undefined;
   }
 
   /** Unfinished transfers are outside the quota, so together they may not be larger than it. */
   private checkShare(more: number): Refusal | undefined {
-    const { holdings, unfinished } = this.context;
+    const { stock, unfinished } = this.context;
     const others = unfinished.spooled(this);
-    if (others === 0 || holdings.host.hasRoom(others + this.spooled + more)) return undefined;
+    if (others === 0 || stock.host.hasRoom(others + this.spooled + more)) return undefined;
     return noResources("the bundles now arriving exceed the store's limit");
   }
 
   private keep(arrival: Arrival, payload: Uint8Array | Spool): Promise<Refusal | undefined> {
-    const { holdings } = this.context;
+    const { stock } = this.context;
     this.finish(ENDED);
-    return holdings.keep(summarize(arrival, holdings.host), arrival.head, payload);
+    return stock.keep(summarize(arrival, stock.host), arrival.head, payload);
   }
 
   private fail(error: unknown): Refusal {

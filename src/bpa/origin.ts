@@ -7,33 +7,33 @@ import { ProphetError } from '../common/errors.js';
 import type { Random } from '../common/random.js';
 import type { Spool } from '../store/spool.js';
 import { addExtension } from './forwarding.js';
-import type { Holdings } from './holdings.js';
 import { dtnTime, summarize } from './reception.js';
 import { Sequence } from './sequence.js';
+import type { Stock } from './stock.js';
 
 type Fields = Pick<Primary, 'flags' | 'destination' | 'source' | 'reportTo' | 'lifetime'>;
 
 /** Makes this node's own bundles (RFC 9171 section 5.2). */
 export class Origin {
   private constructor(
-    private readonly holdings: Holdings,
+    private readonly stock: Stock,
     private readonly hopLimit: number,
     private readonly sequence: Sequence,
   ) {}
 
-  static async load(holdings: Holdings, hopLimit: number, random: Random): Promise<Origin> {
-    return new Origin(holdings, hopLimit, await Sequence.load(holdings.store, random));
+  static async load(stock: Stock, hopLimit: number, random: Random): Promise<Origin> {
+    return new Origin(stock, hopLimit, await Sequence.load(stock.store, random));
   }
 
   /** This node's id in the scheme of `eid`, if it has one. */
   idFor(eid: Eid): Eid {
-    const { nodeIds } = this.holdings.host;
+    const { nodeIds } = this.stock.host;
     return nodeIds.find((id) => id.startsWith(eid.slice(0, 'dtn:'.length))) ?? nodeIds[0];
   }
 
   /** Resolves once the bundle is on disk. */
   async create(fields: Fields, payload: Uint8Array | Spool): Promise<BundleInfo> {
-    const { host } = this.holdings;
+    const { host } = this.stock;
     const { flags, destination, source, reportTo, lifetime } = fields;
     const creationTime = dtnTime(host.clock);
     const sequence = this.sequence.next(creationTime);
@@ -54,11 +54,8 @@ export class Origin {
     addExtension(head.extensions, { hopLimit: this.hopLimit, hopCount: 0 }, BLOCK_FLAGS.replicate);
     addExtension(head.extensions, { ageMs: 0 }, BLOCK_FLAGS.replicate);
     const summary = summarize({ head, bornAt: host.clock.now(), hops: 0 }, host);
-    const refusal = await this.holdings.keep(summary, head, payload);
+    const refusal = await this.stock.keep(summary, head, payload);
     if (!refusal) return summary.info;
-    throw new ProphetError(
-      this.holdings.stopped ? 'UNAVAILABLE' : 'STORE',
-      `the bundle was refused: ${refusal.detail}`,
-    );
+    throw new ProphetError(this.stock.stopped ? 'UNAVAILABLE' : 'STORE', `the bundle was refused: ${refusal.detail}`);
   }
 }

@@ -5,8 +5,8 @@ import { messageOf } from '../common/errors.js';
 import { SECOND } from '../common/units.js';
 import type { Spool } from '../store/spool.js';
 import type { Summary } from '../store/summary.js';
-import type { Holdings, Watcher } from './holdings.js';
 import { type Arrival, isLocal, summarize } from './reception.js';
+import type { Stock, Watcher } from './stock.js';
 
 const RETRY_DELAY = 10 * SECOND;
 /** Up to this many fragments, a set is examined at each arrival. A larger one at most once a second. */
@@ -35,7 +35,7 @@ export class Reassembler implements Watcher {
   private working: Promise<void> | undefined;
   private stopped = false;
 
-  constructor(private readonly holdings: Holdings) {}
+  constructor(private readonly stock: Stock) {}
 
   added(bundle: Summary): void {
     const { info, totalLength } = bundle;
@@ -43,7 +43,7 @@ export class Reassembler implements Watcher {
       for (const set of this.sets.get(info.key)?.values() ?? []) this.examineSoon(set);
       return;
     }
-    const wanted = isLocal(this.holdings.host, info.destination);
+    const wanted = isLocal(this.stock.host, info.destination);
     const variants = this.sets.get(wholeKey(info)) ?? new Map<string, FragmentSet>();
     const set = variants.get(variantOf(bundle)) ?? { totalLength, parts: new Set(), bytes: 0, wanted };
     this.sets.set(wholeKey(info), variants.set(variantOf(bundle), set));
@@ -82,7 +82,7 @@ export class Reassembler implements Watcher {
       this.timers.delete(set);
       this.examineSoon(set);
     };
-    this.timers.set(set, this.holdings.host.clock.after(delay, fire));
+    this.timers.set(set, this.stock.host.clock.after(delay, fire));
   }
 
   private examineSoon(set: FragmentSet): void {
@@ -92,7 +92,7 @@ export class Reassembler implements Watcher {
 
   private async work(): Promise<void> {
     // At a start, the host must have the list of bundles before it hears of changes to it.
-    await new Promise<void>((resolve) => soon(this.holdings.host.clock, resolve));
+    await new Promise<void>((resolve) => soon(this.stock.host.clock, resolve));
     for (const set of this.due) {
       this.due.delete(set);
       const [any] = set.parts;
@@ -101,7 +101,7 @@ export class Reassembler implements Watcher {
         await this.examine(set, any.info);
       } catch (error) {
         if (this.stopped) break;
-        this.holdings.host.log.warn('cannot reassemble a bundle yet', {
+        this.stock.host.log.warn('cannot reassemble a bundle yet', {
           bundle: wholeKey(any.info),
           error: messageOf(error),
         });
@@ -112,26 +112,26 @@ export class Reassembler implements Watcher {
   }
 
   private async examine(set: FragmentSet, id: BundleInfo): Promise<void> {
-    const { holdings } = this;
+    const { stock } = this;
     if (!set.wanted) return;
-    const isWhole = isLocal(holdings.host, id.destination)
-      ? holdings.hasDelivered(id)
-      : holdings.get(wholeKey(id))?.info.destination === id.destination;
+    const isWhole = isLocal(stock.host, id.destination)
+      ? stock.hasDelivered(id)
+      : stock.get(wholeKey(id))?.info.destination === id.destination;
     if (!isWhole) {
       if (set.bytes < set.totalLength) return;
       const parts = [...set.parts].sort((a, b) => rangeOf(a).offset - rangeOf(b).offset);
       if (!covers(parts.map(rangeOf), { offset: 0, length: set.totalLength })) return;
-      const fault = holdings.shelf.refuse(set.totalLength);
+      const fault = stock.shelf.refuse(set.totalLength);
       if (fault) throw new Error(fault);
-      const spool = holdings.store.bundles.spool();
+      const spool = stock.store.bundles.spool();
       const arrival = await this.join(parts, spool).catch(async (error) => {
         await spool.discard();
         throw error;
       });
-      const refusal = await holdings.keep(summarize(arrival, holdings.host), arrival.head, spool);
+      const refusal = await stock.keep(summarize(arrival, stock.host), arrival.head, spool);
       if (refusal && refusal.reason !== 'completed') throw new Error(refusal.detail);
     }
-    for (const part of [...set.parts]) holdings.remove(part, 'reassembled');
+    for (const part of [...set.parts]) stock.remove(part, 'reassembled');
   }
 
   /** `parts` are in order and leave no gap. Where they overlap, the earlier one counts. */
@@ -144,7 +144,7 @@ export class Reassembler implements Watcher {
       const { offset, length } = rangeOf(part);
       const skipped = spool.length - offset;
       if (arrival && skipped >= length) continue;
-      const content = await this.holdings.read(part);
+      const content = await this.stock.read(part);
       if (!content) throw new Error(`the fragment ${part.info.key} is gone`);
       const { bornAt, hops, from } = part.info;
       arrival ??= { head: wholeHead(content.head), bornAt, hops, from };

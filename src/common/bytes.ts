@@ -8,12 +8,12 @@ export function asBuffer(bytes: Uint8Array): Buffer {
 
 /** Reads big-endian fields, and throws MALFORMED, naming `what`, rather than read past the end. */
 export class ByteReader {
-  private readonly buffer: Buffer;
-  offset = 0;
+  protected readonly buffer: Buffer;
 
   constructor(
     bytes: Uint8Array,
     private readonly what: string,
+    public offset = 0,
   ) {
     this.buffer = asBuffer(bytes);
   }
@@ -39,17 +39,22 @@ export class ByteReader {
     return this.buffer.subarray(this.advance(length), this.offset);
   }
 
-  text(length: number): string {
+  text(length: number, what = this.what): string {
     const bytes = this.bytes(length);
     try {
       return utf8.decode(bytes);
     } catch {
-      throw new ProphetError('MALFORMED', `${this.what} holds text that is not UTF-8`);
+      throw new ProphetError('MALFORMED', `${what} holds text that is not UTF-8`);
     }
   }
 
-  private advance(length: number): number {
-    if (length > this.remaining) throw new ProphetError('MALFORMED', `${this.what} is truncated`);
+  /** What is thrown when a field goes on past the end. */
+  protected shortfall(_missing: number): unknown {
+    return new ProphetError('MALFORMED', `${this.what} is truncated`);
+  }
+
+  protected advance(length: number): number {
+    if (length > this.remaining) throw this.shortfall(length - this.remaining);
     this.offset += length;
     return this.offset - length;
   }

@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { seededRandom } from '../common/random.js';
-import { RFC_PARAMETERS } from '../routing/parameters.js';
-import type { Candidate, Strategy } from '../routing/strategies.js';
+import { type Candidate, RFC_PARAMETERS, type Strategy } from '../routing/index.js';
 import type { ContractCase } from './case.js';
 
 /** `why` keeps this many different rules for each neighbour, the router's own among them. */

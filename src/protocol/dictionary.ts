@@ -1,7 +1,7 @@
+import { withCapacity } from '../common/capacity.js';
 import { ProphetError } from '../common/errors.js';
 import { MIB } from '../common/units.js';
-import { grown } from '../routing/grown.js';
-import type { Name, Names } from '../routing/names.js';
+import type { Name, NamePool } from '../routing/index.js';
 import { ERROR_KIND, type ErrorTlv, type RibdTlv } from './messages.js';
 
 /** A dictionary only grows, so a link whose dictionary is full is closed, and the next one starts empty. */
@@ -54,7 +54,7 @@ export class Dictionary {
     own: string,
     peer: string,
     private readonly sentSyn: boolean,
-    private readonly names: Names,
+    private readonly names: NamePool,
     private readonly budget: DictionaryBudget,
   ) {
     this.add(sentSyn ? 0 : 1, own);
@@ -142,8 +142,8 @@ export class Dictionary {
     budget.weight += weight;
     const { slot } = names.hold(eid);
     if (id <= 4 * ++this.size) {
-      if (id >= this.slots.length) this.slots = grown(this.slots, Math.max(id + 1, 2 * names.size));
-      if (slot >= this.ids.length) this.ids = grown(this.ids, names.slots);
+      if (id >= this.slots.length) this.slots = withCapacity(this.slots, Math.max(id + 1, 2 * names.size));
+      if (slot >= this.ids.length) this.ids = withCapacity(this.ids, names.slots);
       this.slots[id] = slot + 1;
       this.ids[slot] = id + 1;
     } else {

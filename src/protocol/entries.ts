@@ -1,6 +1,6 @@
 import type { Eid } from '../bundle/eid.js';
 import type { BundleId } from '../bundle/info.js';
-import type { Offered } from '../routing/requests.js';
+import type { Offered } from '../routing/index.js';
 import type { Dictionary } from './dictionary.js';
 import type { BundleEntry, BundlesTlv } from './messages.js';
 

@@ -1,7 +1,6 @@
 import type { Random } from '../common/random.js';
 import { MINUTE } from '../common/units.js';
-import type { Neighbor } from '../routing/neighbor.js';
-import type { Router } from '../routing/router.js';
+import type { Neighbor, Router } from '../routing/index.js';
 import type { Dictionary } from './dictionary.js';
 import type { Tlv } from './messages.js';
 import type { ProtocolSettings, Timers } from './timers.js';

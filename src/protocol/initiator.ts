@@ -1,6 +1,6 @@
 import { ProphetError } from '../common/errors.js';
 import { jitter } from '../common/random.js';
-import type { Offered } from '../routing/requests.js';
+import type { Offered } from '../routing/index.js';
 import { fromEntry, inRuns, sendEntries, toEntry } from './entries.js';
 import type { Exchange, StateTable } from './exchange.js';
 import { type BundlesTlv, P_SCALE, type RibdTlv } from './messages.js';
@@ -73,11 +73,11 @@ export class Initiator {
 
   /** Turns what has happened in the router into events. */
   poll(): void {
-    const { requests } = this.exchange.neighbor;
-    if (requests.takeProgress() && this.requesting) {
-      this.handle(requests.done ? 'LastBndlRcvd' : 'NotLastBndlRcvd', undefined);
+    const { neighbor } = this.exchange;
+    if (neighbor.pollArrivals() && this.requesting) {
+      this.handle(neighbor.awaiting ? 'NotLastBndlRcvd' : 'LastBndlRcvd', undefined);
     }
-    if (requests.retryDue) this.handle('Retry', undefined);
+    if (neighbor.hasRetry) this.handle('Retry', undefined);
   }
 
   /** Build RIB Entries, Send RIB Dictionary Updates, Send RIB Entries, Start TI. */
@@ -85,11 +85,11 @@ export class Initiator {
     const { neighbor, dictionary, changesOnly, now, send } = this.exchange;
     const ids: number[] = [];
     const values: number[] = [];
-    neighbor.advertiser.advertise(changesOnly !== undefined, now, (destination, p) => {
+    neighbor.pollRib(changesOnly !== undefined, now, (destination, p) => {
       ids.push(dictionary.idOf(destination));
       values.push(Math.round(p * P_SCALE));
     });
-    if (changesOnly && neighbor.requests.takeWishForOffers(now)) this.exchange.askForOffersAgain();
+    if (changesOnly && neighbor.pollWishForOffers(now)) this.exchange.askForOffersAgain();
     for (const tlv of dictionary.takeUpdates(false)) send(tlv);
     inRuns(ids.length, RIB_ENTRIES_PER_TLV, (from, to, more) =>
       send({ type: 'rib', more, ids: ids.slice(from, to), values: values.slice(from, to) }),
@@ -106,22 +106,22 @@ export class Initiator {
 
   /** Notify ACKs and Record Offers. A TLV with a bad String ID is ignored as a whole. */
   recordOffers({ entries }: BundlesTlv): this {
-    const { router, neighbor, dictionary, now } = this.exchange;
+    const { neighbor, dictionary, now } = this.exchange;
     for (const [i, bundle] of entries.map((entry) => fromEntry(dictionary, entry)).entries()) {
-      if (entries[i]?.ack) router.acknowledge(bundle, neighbor.nodeId, now);
+      if (entries[i]?.ack) neighbor.handleAck(bundle, now);
       else if (this.offers.length < MAX_OFFERS) this.offers.push(bundle);
     }
     return this;
   }
 
   selectForRequest(): Offered[] {
-    return this.exchange.neighbor.requests.select(this.offers.splice(0), this.exchange.now);
+    return this.exchange.neighbor.handleOffers(this.offers.splice(0), this.exchange.now);
   }
 
   /** If nothing is wanted, one empty Response says both "none" and "done". */
   sendRequests(requests: Offered[]): InitiatorState {
     const { dictionary, neighbor, send } = this.exchange;
-    if (neighbor.requests.done) return this.allRequestsDone();
+    if (!neighbor.awaiting) return this.allRequestsDone();
     if (requests.length > 0) {
       const entries = requests.map((request) => toEntry(dictionary, 'request', request, request.payloadLength));
       sendEntries('response', entries, send);
@@ -132,7 +132,7 @@ export class Initiator {
   }
 
   retry(): InitiatorState {
-    const requests = this.exchange.neighbor.requests.retry(this.exchange.now);
+    const requests = this.exchange.neighbor.pollRetry(this.exchange.now);
     return requests.length > 0 ? this.sendRequests(requests) : 'REQUEST';
   }
 
@@ -143,7 +143,7 @@ export class Initiator {
   /** Cancel TI, All Requests Done, Start NE. What has not come by now is given up: the peer may have dropped it. */
   allRequestsDone(): InitiatorState {
     const { neighbor, timers, settings, random, now, send } = this.exchange;
-    neighbor.requests.abandon();
+    neighbor.abandonRequests();
     this.requesting = false;
     timers.cancel('initiator_info');
     send({ type: 'response', more: false, entries: [] });
@@ -159,7 +159,7 @@ export class Initiator {
   nextExchange(): InitiatorState {
     this.exchangeDue = true;
     if (this.requesting) return 'REQUEST';
-    this.exchange.neighbor.requests.scheduleRetry();
+    this.exchange.neighbor.handleRound();
     return this.sendRib();
   }
 

@@ -3,8 +3,7 @@ import type { Ports } from '../common/address.js';
 import { ProphetError } from '../common/errors.js';
 import { jitter, type Random } from '../common/random.js';
 import { MINUTE } from '../common/units.js';
-import type { Neighbor } from '../routing/neighbor.js';
-import type { Router } from '../routing/router.js';
+import type { Neighbor, Router } from '../routing/index.js';
 import { Dictionary, type DictionaryBudget, DictionaryError } from './dictionary.js';
 import { allowForTransit, type Exchange } from './exchange.js';
 import { Hello } from './hello.js';
@@ -122,7 +121,7 @@ export class Link {
     this.state = 'WAIT_NB';
     if (!this.roles) return;
     this.roles.exchange.dictionary.release();
-    this.options.router.close(this.roles.exchange.neighbor);
+    this.roles.exchange.neighbor.close();
     this.roles = undefined;
   }
 
@@ -185,7 +184,7 @@ export class Link {
       router,
       neighbor,
       dictionary: new Dictionary(
-        router.options.nodeIds[0],
+        router.view.nodeIds[0],
         this.hello.peerEid,
         this.hello.isSynNode,
         router.names,
@@ -236,7 +235,7 @@ export class Link {
       function: name,
       wantsLengths: opening && settings.requestLengths,
       timer: Math.ceil(settings.helloInterval / HELLO_TIMER_UNIT),
-      eid: opening && this.state === 'HELLO' ? router.options.nodeIds[0] : '',
+      eid: opening && this.state === 'HELLO' ? router.view.nodeIds[0] : '',
     };
     const swapped = name === 'RSTACK' && cause ? { sender: cause.receiver, receiver: cause.sender } : undefined;
     this.send([tlv], cause && { transaction: cause.transaction, ...swapped });

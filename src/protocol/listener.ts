@@ -1,9 +1,7 @@
 import { MAX_EID_BYTES } from '../bundle/eid.js';
 import { ProphetError } from '../common/errors.js';
 import { SECOND } from '../common/units.js';
-import type { Name } from '../routing/names.js';
-import type { Rib } from '../routing/peer-table.js';
-import { MAX_DESTINATIONS } from '../routing/table.js';
+import { MAX_DESTINATIONS, type Name, type Rib } from '../routing/index.js';
 import { fromEntry, sendEntries, toEntry } from './entries.js';
 import type { Exchange, StateTable } from './exchange.js';
 import { type BundleEntry, type BundlesTlv, P_SCALE, type RibdTlv, type RibTlv } from './messages.js';
@@ -117,13 +115,13 @@ export class Listener {
   }
 
   get sending(): boolean {
-    return this.exchange.neighbor.transfers.busy;
+    return this.exchange.neighbor.sending;
   }
 
   /** Turns what has happened in the router into events. */
   poll(): void {
-    const { offers, acks } = this.exchange.neighbor;
-    if (this.answerOwed || offers.waiting || acks.waiting) this.handle('More Bundles', undefined);
+    const { neighbor } = this.exchange;
+    if (this.answerOwed || neighbor.hasOffers || neighbor.hasAcks) this.handle('More Bundles', undefined);
   }
 
   updateDictionary(tlv: RibdTlv): this {
@@ -156,11 +154,11 @@ export class Listener {
     this.checkInitiatorStartPoint();
     // Version 0.1 shows its alias only as the first entry of its first RIB, with a value of 1.
     if (this.exchange.aliasUntold && !neighbor.met && this.rib.values[0] === P_SCALE) {
-      neighbor.alias = aliasOf(neighbor.nodeId, (this.rib.nodes[0] as Name).text);
+      neighbor.handleTerms({ alias: aliasOf(neighbor.nodeId, (this.rib.nodes[0] as Name).text), current: false });
     }
     // By section 5.3.4.2, any peer may send an empty RIB to say that nothing has changed.
-    const unchanged = this.rib.nodes.length === 0 ? { rate: router.table.rate } : undefined;
-    router.exchange(neighbor, this.rib, changesOnly ?? unchanged, now);
+    const unchanged = this.rib.nodes.length === 0 ? { rate: router.view.table.rate } : undefined;
+    neighbor.handleRib(this.rib, changesOnly ?? unchanged, now);
     timers.cancel('peer');
     this.rib = new ReceivedRib();
     this.answerOwed = true;
@@ -171,17 +169,16 @@ export class Listener {
   sendOffers(): ListenerState {
     const { neighbor, dictionary, now, send } = this.exchange;
     const withLengths = this.exchange.peerWantsLengths();
-    const entries: BundleEntry[] = neighbor.acks.take(ACKS_PER_SET, now).map((ack) => toEntry(dictionary, 'ack', ack));
+    const entries: BundleEntry[] = neighbor.pollAcks(ACKS_PER_SET, now).map((ack) => toEntry(dictionary, 'ack', ack));
     for (const full = entries.length + this.setSize; entries.length < full; ) {
-      const held = neighbor.offers.next(now);
-      if (!held) break;
-      const length = withLengths ? held.info.payloadLength : undefined;
-      for (const { range } of neighbor.transfers.offer(held)) {
-        entries.push(toEntry(dictionary, 'offer', held.info, length, range));
+      const pieces = neighbor.pollOffer(now);
+      if (!pieces) break;
+      for (const { held, range } of pieces) {
+        entries.push(toEntry(dictionary, 'offer', held.info, withLengths ? held.info.payloadLength : undefined, range));
       }
     }
     if (entries.length === 0 && !this.answerOwed) return 'WAIT_MORE';
-    if (neighbor.offers.waiting) this.setSize = Math.min(this.setSize * OFFERS_PER_SET.growth, OFFERS_PER_SET.most);
+    if (neighbor.hasOffers) this.setSize = Math.min(this.setSize * OFFERS_PER_SET.growth, OFFERS_PER_SET.most);
     this.answerOwed = false;
     for (const tlv of dictionary.takeUpdates(true)) send(tlv);
     sendEntries('offer', entries, send);
@@ -192,7 +189,7 @@ export class Listener {
   sendBundles({ entries }: BundlesTlv): this {
     const { neighbor, dictionary } = this.exchange;
     const requests = entries.filter((entry) => entry.accepted).map((entry) => fromEntry(dictionary, entry));
-    for (const request of requests) neighbor.transfers.request(request);
+    for (const request of requests) neighbor.handleRequest(request);
     return this;
   }
 
@@ -201,8 +198,7 @@ export class Listener {
     const { neighbor, timers } = this.exchange;
     timers.cancel('listener_info');
     this.exchange.inTransitUntil = 0;
-    neighbor.transfers.answered();
-    neighbor.acks.heard();
+    neighbor.handleAnswer();
     return next;
   }
 

@@ -1,16 +1,16 @@
 import { type NodeId, nodeIdOf } from '../bundle/eid.js';
 import type { Ports } from '../common/address.js';
-import type { Router } from '../routing/router.js';
+import type { Router } from '../routing/index.js';
 import type { Exchange } from './exchange.js';
 import type { NodeTlv } from './messages.js';
 
 export function ownNodeTlv(router: Router, ports: Ports, run: number, offerAgain: boolean): NodeTlv {
-  const halfLife = Math.max(1, Math.round(Math.LN2 / router.table.rate));
+  const halfLife = Math.max(1, Math.round(Math.LN2 / router.view.table.rate));
   return {
     type: 'node',
-    halfLife: Number.isSafeInteger(halfLife) && router.table.rate > 0 ? halfLife : 0,
+    halfLife: Number.isSafeInteger(halfLife) && router.view.table.rate > 0 ? halfLife : 0,
     ports,
-    more: { offerAgain, run, alias: router.options.nodeIds[1] ?? '' },
+    more: { offerAgain, run, alias: router.view.nodeIds[1] ?? '' },
   };
 }
 
@@ -23,9 +23,7 @@ export function applyNodeTlv({ halfLife, more }: NodeTlv, exchange: Exchange): v
   const { neighbor } = exchange;
   exchange.changesOnly = { rate: halfLife > 0 ? Math.LN2 / halfLife : 0 };
   exchange.aliasUntold = !more;
-  neighbor.requests.cutsToOrder = true;
-  if (!more) return;
-  neighbor.alias = aliasOf(neighbor.nodeId, more.alias);
-  neighbor.aliasIsStated = neighbor.offersAgain = true;
-  neighbor.offers.repeatDue ||= more.offerAgain;
+  if (more) neighbor.handleTerms({ alias: aliasOf(neighbor.nodeId, more.alias), current: true });
+  else if (!neighbor.met) neighbor.handleTerms({ alias: undefined, current: false });
+  if (more?.offerAgain) neighbor.handleWishForOffers();
 }

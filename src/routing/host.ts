@@ -1,13 +1,11 @@
 import type { NodeId } from '../bundle/eid.js';
 import type { BundleId } from '../bundle/info.js';
-import type { Ack } from './acks.js';
-import type { Evidence } from './evidence.js';
-import type { HeldBundle } from './held.js';
-import type { TableObserver } from './table.js';
+import type { TableObserver } from './beliefs/entry.js';
+import type { Ack } from './cargo/acks.js';
+import type { Evidence } from './cargo/evidence.js';
+import type { HeldBundle, RouterDrop } from './cargo/held-bundle.js';
 
-export type RouterDrop = 'expired' | 'evicted' | 'acknowledged';
-
-/** What the router asks of, and tells, the node or the simulator around it. */
+/** The actions that the router asks of the node or the simulator around it. None may call back into the router. */
 export interface RouterHost {
   hasDelivered(id: BundleId): boolean;
   /** DTN time at the given monotonic time, if the node has a clock. */

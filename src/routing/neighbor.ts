@@ -1,87 +1,78 @@
 import type { NodeId } from '../bundle/eid.js';
-import { AckFeed } from './ack-feed.js';
-import { Advertiser } from './advertiser.js';
-import { Decisions, type Outcome } from './decisions.js';
-import type { HeldBundle } from './held.js';
-import { Offers } from './offers.js';
-import { PeerTable } from './peer-table.js';
-import { Requests } from './requests.js';
-import type { Router } from './router.js';
-import { holderBit } from './spread.js';
-import { Transfers } from './transfers.js';
+import type { BundleId } from '../bundle/info.js';
+import type { Ageing, PeerTable, Rib } from './beliefs/peer-table.js';
+import type { Ack } from './cargo/acks.js';
+import type { Offered } from './cargo/held-bundle.js';
+import type { Decisions } from './contact/decisions.js';
+import type { PeerTerms } from './contact/peer.js';
+import type { Piece, Transfer, TransferEnd } from './contact/transfers.js';
+import type { Name } from './name-pool.js';
 
-const UNDER_WAY_OR_SENT: ReadonlySet<Outcome> = new Set(['requested', 'sending', 'sent']);
+/**
+ * One contact, as the link and the convergence layer see it. Events go in through `handle…`, and what is to be sent
+ * comes out of `poll…`. After any event, and after `wake`, poll for whatever the getters say is ready.
+ *
+ * 1. `handleTerms`, if the neighbour has any. `pollRib` gives this node's table, and `handleRib` takes the neighbour's.
+ * 2. Offering: `pollAcks` and `pollOffer` make one set. Each bundle that is asked for goes to `handleRequest`, and
+ *    `handleAnswer` ends the set. Then `pollTransfer`, and `handleTransferEnd` for each transfer.
+ * 3. Requesting: `handleAck` and `handleOffers` take a set. The bundles come in through the router, and `pollArrivals`
+ *    shows that. `pollRetry` gives more to ask for, and `abandonRequests` ends the wait.
+ * 4. Steps 1 to 3 repeat in rounds, the two directions independently, until `close`.
+ */
+export interface Neighbor {
+  readonly nodeId: NodeId;
 
-/** A neighbour that has a convergence-layer session and no PRoPHET link. */
-export interface Unlinked {
-  /** Whether there is evidence that it does not speak PRoPHET at all. */
-  isPlain(): boolean;
-  /** The largest bundle that it takes. */
-  transferMru(): number;
-}
+  handleTerms(terms: PeerTerms): void;
+  /** The neighbour asks to be offered everything afresh, which happens at its next RIB. */
+  handleWishForOffers(): void;
+  /** A RIB is complete. A neighbour without a link supplies an empty one in each round. */
+  handleRib(rib: Rib, changesOnly: Ageing | undefined, now: number): void;
+  /** Visits this node's RIB entries, or those that have changed. The visitor must hold each name until `close`. */
+  pollRib(changesOnly: boolean, now: number, visit: (destination: Name, p: number) => void): void;
 
-export interface NeighborOptions {
-  unlinked?: Unlinked | undefined;
-  /** Says that there is something new to offer, request or send. It must not call back into the router. */
-  wake(): void;
-}
+  readonly hasAcks: boolean;
+  pollAcks(limit: number, now: number): readonly Readonly<Ack>[];
+  readonly hasOffers: boolean;
+  /** The entries that stand for the next bundle: one, or after a cut one for each piece. */
+  pollOffer(now: number): Piece[] | undefined;
+  handleRequest(id: BundleId): void;
+  handleAnswer(): void;
+  /** Whether a transfer waits to start, and whether any waits or is under way. */
+  readonly hasTransfers: boolean;
+  readonly sending: boolean;
+  pollTransfer(): Transfer | undefined;
+  /** It may come after `close`. */
+  handleTransferEnd(transfer: Transfer, end: TransferEnd, now: number): void;
+  /** A session has come or gone, so what was cut need not wait for the next round. */
+  handleSessionChange(now: number): void;
 
-/** The routing state of one contact. */
-export class Neighbor {
-  readonly unlinked: Unlinked | undefined;
-  readonly wake: () => void;
-  readonly table: PeerTable;
-  readonly advertiser: Advertiser;
-  readonly decisions: Decisions;
-  readonly offers: Offers;
-  readonly transfers: Transfers;
-  readonly requests: Requests;
-  readonly acks: AckFeed;
-  /** Stands for it among the holders of a bundle. */
-  readonly bit: number;
-  /** The number of evictions before the contact began. */
-  readonly evictionsBefore: number;
-  /** Whether its table has looked like a black hole's. */
-  suspicious = false;
-  /** Its second id, in the other scheme. */
-  alias: NodeId | undefined;
-  /** False if the alias is only inferred from its table, where a route looks the same. */
-  aliasIsStated = false;
-  /** Whether it can be asked to make its offers again. If not, only a new contact brings them. */
-  offersAgain = false;
+  handleAck(bundle: Offered, now: number): void;
+  /** Returns what to ask for. */
+  handleOffers(offers: readonly Offered[], now: number): Offered[];
+  /** Whether anything that was asked for has yet to come. */
+  readonly awaiting: boolean;
+  /** Whether some of it has come since the last call. */
+  pollArrivals(): boolean;
+  abandonRequests(): void;
+  /** This node begins a round, in which the offers that it put off get another look. */
+  handleRound(): void;
+  readonly hasRetry: boolean;
+  pollRetry(now: number): Offered[];
+  /** Whether to ask the neighbour to make its offers again. */
+  pollWishForOffers(now: number): boolean;
 
-  constructor(
-    router: Router,
-    readonly nodeId: NodeId,
-    options: NeighborOptions,
-  ) {
-    this.unlinked = options.unlinked;
-    this.evictionsBefore = router.holdings.evictions;
-    this.bit = holderBit(nodeId);
-    this.wake = options.wake;
-    this.table = new PeerTable(
-      router.names,
-      router.options.gateways?.includes(nodeId) ? 1 : 1 - router.parameters.delta,
-    );
-    this.advertiser = new Advertiser(router.names, router.routes, nodeId, router.table.rate);
-    this.decisions = new Decisions(router.bundles);
-    this.offers = new Offers(router, this);
-    this.transfers = new Transfers(router, this);
-    this.requests = new Requests(router, this);
-    this.acks = new AckFeed(router, this);
-  }
+  close(): void;
+  /** The decisions of a closed contact are kept true for a host that shows them, until this call. */
+  forget(): void;
 
   /** Whether the contact has counted as an encounter, which it does at the first RIB. */
-  get met(): boolean {
-    return this.table.at !== undefined;
-  }
-
-  answersTo(node: NodeId): boolean {
-    return node === this.nodeId || node === this.alias;
-  }
-
-  /** The neighbour has shown that it holds this bundle, so there is no need to offer it. */
-  has(held: HeldBundle): void {
-    if (!UNDER_WAY_OR_SENT.has(this.decisions.outcome(held))) this.decisions.advance(held, 'peer-has-it');
-  }
+  readonly met: boolean;
+  /** Whether its table has looked like a black hole's. */
+  readonly suspicious: boolean;
+  readonly table: Pick<PeerTable, 'get' | 'values'>;
+  readonly decisions: Pick<Decisions, 'get' | 'outcome'>;
+  /** Whether `node` is its id or its alias. */
+  answersTo(node: NodeId): boolean;
+  /** Its offer of a bundle, if this node has put that off. */
+  putOff(key: string): Offered | undefined;
 }

@@ -1,133 +1,160 @@
-import { type Eid, mayTravel, type NodeId, nodeOf } from '../bundle/eid.js';
-import { type BundleId, bundleKey, expiryOf } from '../bundle/info.js';
+import type { NodeId } from '../bundle/eid.js';
+import { type BundleInfo, expiryOf } from '../bundle/info.js';
 import { RecentMap } from '../common/recent.js';
 import { MINUTE } from '../common/units.js';
-import { AckTable } from './acks.js';
-import { Requested } from './budget.js';
-import type { Decisions } from './decisions.js';
-import { type Evidence, evidenceOfAck, evidenceOfHandover } from './evidence.js';
-import { type HeldBundle, HeldBundles } from './held.js';
-import { Holdings } from './holdings.js';
+import { Advertiser } from './beliefs/advertiser.js';
+import { Beliefs } from './beliefs/beliefs.js';
+import type { Entry } from './beliefs/entry.js';
+import { type Ageing, PeerTable, type Rib } from './beliefs/peer-table.js';
+import type { ImportedRoute } from './beliefs/routes.js';
+import { type Ack, AckTable } from './cargo/acks.js';
+import { Cargo, type Rejection } from './cargo/cargo.js';
+import { ForwardingLog } from './cargo/forwarding-log.js';
+import type { ForwardingHistory } from './cargo/held-bundle.js';
+import { Inventory } from './cargo/inventory.js';
+import { Receipts } from './cargo/receipts.js';
+import { AckFeed } from './contact/ack-feed.js';
+import { Chooser } from './contact/chooser.js';
+import { Contact, type ContactParts } from './contact/contact.js';
+import { Decisions } from './contact/decisions.js';
+import { Neighborhood } from './contact/neighborhood.js';
+import { OfferQueue } from './contact/offer-queue.js';
+import { Offers } from './contact/offers.js';
+import { type NeighborOptions, Peer } from './contact/peer.js';
+import { Requested } from './contact/requested.js';
+import { Requests } from './contact/requests.js';
+import { Transfers } from './contact/transfers.js';
+import { Wants } from './contact/wants.js';
 import type { RouterHost } from './host.js';
-import { Names } from './names.js';
-import { Neighbor, type NeighborOptions } from './neighbor.js';
-import type { RoutingParameters } from './parameters.js';
-import type { Rib } from './peer-table.js';
-import type { QuotaOptions } from './quota.js';
-import { type ImportedRoute, Routes } from './routes.js';
-import type { Strategy } from './strategies.js';
-import { PredictabilityTable } from './table.js';
+import { NamePool } from './name-pool.js';
+import type { Neighbor } from './neighbor.js';
+import type { RouterOptions, RouterView } from './view.js';
 
 const MAX_NODES_REMEMBERED = 10_000;
 const PRUNE_INTERVAL = 10 * MINUTE;
 
-export interface RouterOptions {
-  /** This node's id, then its alias. */
-  nodeIds: readonly [NodeId, ...NodeId[]];
-  parameters: RoutingParameters;
-  strategy: Strategy;
-  quota: QuotaOptions;
-  /** Neighbours whose values are believed up to 1. */
-  gateways?: readonly NodeId[];
-}
-
-/** The routing agent of one node. It does no I/O: time comes in with each call, and effects go out to the host. */
+/**
+ * The routing agent of one node. It does no I/O: events and the time come in as calls, actions go out to the
+ * `RouterHost`, and reports read `view`. The calls come in this order:
+ *
+ * 1. At the start, `restore…` and `setRoute` for all that an earlier run left, and then `start`.
+ * 2. For each bundle, `admit`. Unless that refuses it, `handleStored` or `handleRemoved` follows. After `handleStored`
+ *    comes `handleDelivered` if it is whole and for this node, and `handleRemoved` if it leaves unasked.
+ * 3. For each contact, `open`. `Neighbor` has the order of the calls from there.
+ * 4. After `start`, `handleStored` and `handleTimeout`, set a timer for `pollTimeout`. It calls `handleTimeout`.
+ */
 export class Router {
-  readonly parameters: RoutingParameters;
-  readonly strategy: Strategy;
-  readonly table: PredictabilityTable;
-  readonly routes: Routes;
-  readonly names = new Names();
-  readonly bundles = new HeldBundles(this.names);
-  readonly holdings: Holdings;
-  readonly acks: AckTable;
-  readonly neighbors = new Set<Neighbor>();
-  /** The decisions that are kept true as bundles leave. A past contact's stay until the host takes them out. */
-  readonly decisions = new Set<Decisions>();
-  readonly requested = new Requested();
+  readonly view: RouterView;
+  /** The links keep their dictionaries in these, so that a name is stored once however many use it. */
+  readonly names = new NamePool();
+  private readonly beliefs: Beliefs;
+  private readonly bundles = new Inventory(this.names);
+  private readonly acks: AckTable;
+  private readonly cargo: Cargo;
+  private readonly log: ForwardingLog;
+  private readonly receipts: Receipts;
+  private readonly neighborhood = new Neighborhood();
+  private readonly requested = new Requested();
   /** For each node that has had a link, the serial of the last ACK that it has heard from this one. */
-  readonly acksHeard = new RecentMap<NodeId, number>(MAX_NODES_REMEMBERED);
-  /** The sum of the table's values before the latest RIB was applied, which compares fairly with that RIB's. */
-  ownTotal = 0;
-  private updatedAt = 0;
+  private readonly acksHeard = new RecentMap<NodeId, number>(MAX_NODES_REMEMBERED);
   private prunedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
-    readonly options: RouterOptions,
-    readonly host: RouterHost,
+    private readonly options: RouterOptions,
+    private readonly host: RouterHost,
   ) {
-    this.parameters = options.parameters;
-    this.strategy = options.strategy;
-    this.table = new PredictabilityTable(this.names, options.parameters, host.table);
-    this.routes = new Routes(options.nodeIds, this.names, this.table);
-    this.holdings = new Holdings(this);
-    this.acks = new AckTable(this.names, (key) => host.ackForgotten?.(key));
+    const { names, bundles, neighborhood: watcher } = this;
+    const { nodeIds, parameters, quota } = options;
+    this.beliefs = new Beliefs(nodeIds, names, parameters, host.table);
+    const { table, routes } = this.beliefs;
+    const acks = new AckTable(names, (key) => host.ackForgotten?.(key));
+    const cargo = new Cargo({ bundles, acks, routes, quota, parameters, host, watcher });
+    const spread = (from: NodeId | undefined): void => watcher.ackLearned(from);
+    this.acks = acks;
+    this.cargo = cargo;
+    this.log = new ForwardingLog(bundles, host, watcher);
+    this.receipts = new Receipts({ acks, bundles, cargo, routes, lifetime: parameters.lifetime, host, spread });
+    this.view = {
+      ...options,
+      table,
+      routes,
+      bundles,
+      acks,
+      fragmentsOf: (whole) => bundles.fragments.of(whole),
+      isRequested: (key) => this.requested.has(key),
+      evictionOrder: (now) => cargo.evictionOrder(now),
+    };
   }
 
-  /** A contact begins. */
-  open(nodeId: NodeId, options: NeighborOptions): Neighbor {
-    const neighbor = new Neighbor(this, nodeId, options);
-    this.neighbors.add(neighbor);
-    this.decisions.add(neighbor.decisions);
-    return neighbor;
+  restoreEntry(entry: Entry): void {
+    this.beliefs.table.restore(entry);
   }
 
-  close(neighbor: Neighbor): void {
-    this.neighbors.delete(neighbor);
-    if (!this.host.keepsDecisions) this.decisions.delete(neighbor.decisions);
-    neighbor.table.close();
-    neighbor.offers.close();
-    neighbor.transfers.close();
-    neighbor.requests.abandon();
+  restoreAck(key: string, ack: Ack): void {
+    this.acks.add(key, ack);
   }
 
-  /**
-   * Recalc Dlvy Predictabilities, for a RIB that is complete. `changesOnly` carries the peer's ageing rate if the
-   * RIB leaves out what has not changed. A neighbour without a link supplies an empty one.
-   */
-  exchange(neighbor: Neighbor, rib: Rib, changesOnly: { rate: number } | undefined, now: number): void {
-    const { table, names } = this;
-    const { nodeId } = neighbor;
-    this.prune(now);
-    this.ownTotal = table.total(now);
-    for (const other of this.neighbors) if (other.met) table.prolong(other.nodeId, now - this.updatedAt, now);
-    if (!neighbor.met) table.encounter(nodeId, now);
-    this.updatedAt = now;
+  restoreBundle(info: BundleInfo, history: ForwardingHistory | undefined): void {
+    this.cargo.restore(info, history);
+  }
 
-    neighbor.table.apply(rib, changesOnly, now);
-    const pVia = table.entry(nodeId)?.raw ?? 0;
-    const ends = [nodeId, ...this.options.nodeIds].map((id) => names.find(id));
-    for (const node of neighbor.table.nodes) {
-      if (!ends.includes(node)) table.transit(node, nodeId, pVia, neighbor.table.of(node), now);
+  /** Brings what was restored up to now, and within the quota. */
+  start(now: number): void {
+    // An ACK is missing if a crash took it, or if the bundle came before this node had its alias.
+    for (const { local, info } of this.bundles.all()) {
+      const untold = local && !info.fragment && !this.acks.get(info.key);
+      if (untold && this.receipts.hasArrived(info)) this.receipts.arrived(info, now);
     }
-    if (!neighbor.suspicious && neighbor.table.suspicious && !this.options.gateways?.includes(nodeId)) {
-      neighbor.suspicious = true;
-      this.host.suspiciousTable?.(nodeId);
-    }
-    if (neighbor.unlinked) for (const held of this.bundles.all()) this.reviewHandover(held, neighbor, now);
-    neighbor.offers.reconsider(!changesOnly || neighbor.offers.repeatDue, now);
-    neighbor.offers.repeatDue = false;
-  }
-
-  /** A bundle has reached its destination in the zone: by the word of the neighbour `from`, or else here. */
-  acknowledge(bundle: BundleId & { destination: Eid }, from: NodeId | undefined, now: number): void {
-    if (mayTravel(bundle)) this.delivered(bundle, from, undefined, now);
-  }
-
-  /** Ends the zone's part for a bundle that a neighbour without a link has taken, if that proves enough. */
-  reviewHandover(held: HeldBundle, neighbor: Neighbor, now: number): void {
-    const evidence = evidenceOfHandover(held, neighbor, this.routes);
-    if (evidence) this.delivered(held.info, undefined, evidence, now);
+    this.handleTimeout(now);
+    this.cargo.enforceQuota(now);
   }
 
   /** Route Import, or with no `route` its removal. Neighbours hear of it in their next round. */
   setRoute(pattern: string, route: ImportedRoute | undefined, now: number): void {
-    if (route) this.routes.imported.set(pattern, route);
-    else this.routes.imported.delete(pattern);
-    for (const neighbor of this.neighbors) {
-      if (neighbor.met) neighbor.offers.reconsider(false, now);
-      neighbor.wake();
-    }
+    this.beliefs.routes.set(pattern, route);
+    this.neighborhood.routesChanged(now);
+  }
+
+  /** Whether `admit` could find room. The answer is exact only with `info`. */
+  hasRoom(size: number, info?: BundleInfo): boolean {
+    return this.cargo.hasRoom(size, info);
+  }
+
+  /** Reserves room for a bundle, which may make the host drop others. */
+  admit(info: BundleInfo, now: number): Rejection | undefined {
+    return this.cargo.admit(info, now);
+  }
+
+  handleStored(key: string, now: number): void {
+    const held = this.bundles.get(key);
+    if (held) this.cargo.stored(held, now);
+  }
+
+  handleDelivered(info: BundleInfo, now: number): void {
+    this.receipts.arrived(info, now);
+  }
+
+  /** A bundle has left the store unasked. One that is `lost` is taken again, and one that is `banned` never is. */
+  handleRemoved(key: string, how: 'used' | 'lost' | 'banned'): void {
+    const held = this.bundles.get(key);
+    if (held) this.cargo.remove(held, how === 'lost');
+    if (how === 'banned') this.cargo.departures.ban(key);
+  }
+
+  /** A contact begins. */
+  open(nodeId: NodeId, options: NeighborOptions): Neighbor {
+    const { neighborhood, receipts } = this;
+    const parts = this.partsFor(nodeId, options);
+    neighborhood.add(parts);
+    return new Contact(parts, {
+      receipts,
+      learn: (peer, rib, changesOnly, suspected, now) => this.learn(peer, rib, changesOnly, suspected, now),
+      closed: () => {
+        neighborhood.remove(parts);
+        if (!this.host.keepsDecisions) neighborhood.forget(parts);
+      },
+      forgotten: () => neighborhood.forget(parts),
+    });
   }
 
   /** When `handleTimeout` is next due. */
@@ -137,53 +164,45 @@ export class Router {
   }
 
   handleTimeout(now: number): void {
-    this.holdings.expire(now);
+    this.cargo.expire(now);
     this.prune(now);
   }
 
-  private delivered(
-    bundle: BundleId & { destination: Eid },
-    from: NodeId | undefined,
-    handover: Evidence | undefined,
-    now: number,
-  ): void {
-    const key = bundleKey(bundle);
-    const known = this.acks.get(key);
-    if (known?.destination === bundle.destination) {
-      if (from) known.from = from;
-      return;
-    }
-    if (from && this.routes.isLocal(nodeOf(bundle.destination))) {
-      if (!this.bundles.get(key) && !this.host.hasDelivered({ ...bundle, fragment: undefined })) {
-        this.host.falseAck?.(key, from);
-      }
-      return;
-    }
-    const copies = [this.bundles.get(key), ...this.bundles.fragmentsOf(key)]
-      .filter((held) => held !== undefined)
-      .filter((held) => held.info.destination === bundle.destination);
-    for (const held of copies.filter(({ local }) => !local)) {
-      this.holdings.drop(held, 'acknowledged', from ? evidenceOfAck(held.node, from, this.neighbors) : handover);
-    }
-
-    const expiresAt = copies[0] ? expiryOf(copies[0].info) : this.presumedExpiry(bundle, from, now);
-    if (known || expiresAt <= now) return;
-    const ack = this.acks.add(key, { ...bundle, expiresAt, forgetAt: expiresAt + this.parameters.lifetime }, from);
-    this.host.ackLearned?.(key, ack);
-    for (const neighbor of this.neighbors) if (neighbor.nodeId !== from) neighbor.wake();
+  private partsFor(nodeId: NodeId, options: NeighborOptions): ContactParts {
+    const { names, beliefs, bundles, cargo, log, receipts, requested, acksHeard, neighborhood } = this;
+    const { strategy, parameters, gateways } = this.options;
+    const { routes } = beliefs;
+    const { quota, departures } = cargo;
+    const table = new PeerTable(names, gateways?.includes(nodeId) ? 1 : 1 - parameters.delta);
+    const peer = new Peer(nodeId, options, table, new Decisions(bundles), departures.evictions);
+    const acks = new AckFeed(peer, this.acks, acksHeard);
+    const chooser = new Chooser(peer, { beliefs, cargo, strategy, parameters, hasLinked: (id) => acksHeard.has(id) });
+    const wants = new Wants(peer, acks, { bundles, acks: this.acks, receipts, departures, log });
+    const { peers } = neighborhood;
+    const released = (): void => neighborhood.requestsReleased(peer);
+    return {
+      peer,
+      acks,
+      advertiser: new Advertiser(names, routes, nodeId, beliefs.table.rate),
+      offers: new Offers(peer, chooser, new OfferQueue(bundles)),
+      transfers: new Transfers(peer, { bundles, log, receipts }),
+      requests: new Requests(peer, wants, { bundles, quota, routes, names, requested, peers, departures, released }),
+    };
   }
 
-  /** An ACK does not carry its bundle's lifetime, so the zone's stands in. With no clock, half of it is taken as spent. */
-  private presumedExpiry({ creationTime }: BundleId, from: NodeId | undefined, now: number): number {
-    const { lifetime } = this.parameters;
-    const time = from && creationTime > 0 ? this.host.dtnTime(now) : undefined;
-    return now + lifetime - (time === undefined ? lifetime / 2 : Math.max(0, time - creationTime));
+  private learn(peer: Peer, rib: Rib, changesOnly: Ageing | undefined, suspected: boolean, now: number): boolean {
+    this.prune(now);
+    this.beliefs.learn(peer, rib, changesOnly, this.neighborhood.peers, now);
+    const suspicious = suspected || (peer.table.suspicious && !this.options.gateways?.includes(peer.nodeId));
+    if (suspicious && !suspected) this.host.suspiciousTable?.(peer.nodeId);
+    if (peer.unlinked) for (const held of this.bundles.all()) this.receipts.reviewHandover(held, peer, now);
+    return suspicious;
   }
 
   private prune(now: number): void {
     if (now - this.prunedAt < PRUNE_INTERVAL) return;
     this.prunedAt = now;
-    this.table.prune(now);
+    this.beliefs.table.prune(now);
     this.acks.prune(now);
   }
 }

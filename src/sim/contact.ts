@@ -3,8 +3,7 @@ import type { Random } from '../common/random.js';
 import { encodedLength } from '../protocol/encode.js';
 import { Link } from '../protocol/link.js';
 import type { ProtocolSettings } from '../protocol/timers.js';
-import type { Neighbor } from '../routing/neighbor.js';
-import type { Transfer } from '../routing/transfers.js';
+import type { Neighbor, Transfer } from '../routing/index.js';
 import type { EventQueue } from './events.js';
 import type { SimNode } from './node.js';
 
@@ -78,7 +77,7 @@ export class SimContact {
       return end.neighbor;
     };
     // Between real nodes the transfer would be under way: waiting for a turn is this model's doing.
-    const receiving = (): boolean => this.other(end).neighbor?.transfers.busy ?? false;
+    const receiving = (): boolean => this.other(end).neighbor?.sending ?? false;
     const { router, budget } = node;
     const link = new Link(
       { router, budget, settings, random, client, ports: PORTS, established, receiving },
@@ -124,13 +123,13 @@ export class SimContact {
   }
 
   /** The two directions take turns, and so do the contacts of a node. */
-  private startTransfer(): void {
+  startTransfer(): void {
     const { events, bytesPerMs, transfersPerNode } = this.world;
     const [a, b] = this.ends;
-    if (this.current || !(a.neighbor?.transfers.waiting || b.neighbor?.transfers.waiting)) return;
+    if (this.current || !(a.neighbor?.hasTransfers || b.neighbor?.hasTransfers)) return;
     if (a.node.transfers >= transfersPerNode || b.node.transfers >= transfersPerNode) return;
     for (const from of this.lastSender === a ? [b, a] : [a, b]) {
-      const transfer = from.neighbor?.transfers.next();
+      const transfer = from.neighbor?.pollTransfer();
       if (!transfer) continue;
       const doneAt = Math.max(this.clearAt, events.now) + transfer.held.info.size / bytesPerMs;
       const current = { from, transfer, doneAt };
@@ -156,7 +155,8 @@ export class SimContact {
     this.current = undefined;
     this.world.relayed += Number(arrived);
     const copy = { ...info, hops: info.hops + 1, from: from.node.id, receivedAt: now };
-    from.neighbor?.transfers.finish(transfer, arrived ? this.other(from).node.accept(copy, now) : 'cut', now);
+    const outcome = arrived ? this.other(from).node.accept(copy, now) : 'cut';
+    from.neighbor?.handleTransferEnd(transfer, { outcome }, now);
     for (const { node } of this.ends) node.transfers--;
     for (const { node } of this.ends) for (const contact of [...node.contacts]) contact.startTransfer();
   }

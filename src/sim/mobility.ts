@@ -1,5 +1,5 @@
 import { MINUTE, SECOND } from '../common/units.js';
-import type { RoutingParameters } from '../routing/parameters.js';
+import type { RoutingParameters } from '../routing/index.js';
 import { median } from './metrics.js';
 import { oracleLatencies } from './oracle.js';
 import type { Scenario } from './scenario.js';

@@ -1,9 +1,7 @@
 import type { NodeId } from '../bundle/eid.js';
 import { type BundleInfo, wholeKey } from '../bundle/info.js';
 import type { DictionaryBudget } from '../protocol/dictionary.js';
-import { Router, type RouterOptions } from '../routing/router.js';
-import type { TransferOutcome } from '../routing/transfers.js';
-import type { SimContact } from './contact.js';
+import { Router, type RouterOptions, type TransferOutcome } from '../routing/index.js';
 
 /** The DTN time at which a simulation starts. It gives creation times their real length on the wire. */
 export const START_OF_TIME = 850_000_000_000;
@@ -14,7 +12,7 @@ export class SimNode {
   readonly router: Router;
   readonly budget: DictionaryBudget = { weight: 0 };
   /** In the order in which they get their next turn to transfer. */
-  readonly contacts = new Set<SimContact>();
+  readonly contacts = new Set<{ startTransfer(): void }>();
   /** The number of transfers that this node is part of. */
   transfers = 0;
   private readonly delivered = new Set<string>();
@@ -37,18 +35,17 @@ export class SimNode {
   }
 
   accept(bundle: BundleInfo, now: number): TransferOutcome {
-    const { holdings, bundles } = this.router;
+    const { router } = this;
     this.catchUp(now);
     if (now - bundle.bornAt >= bundle.lifetime) return 'rejected';
     if (this.delivered.has(bundle.key)) return 'peer-has-it';
-    const rejection = holdings.admit(bundle, now);
+    const rejection = router.admit(bundle, now);
     if (rejection) return rejection.reason === 'completed' ? 'peer-has-it' : 'refused';
-    holdings.stored(bundle.key, now);
-    const held = bundles.get(bundle.key);
-    if (held?.local) {
+    router.handleStored(bundle.key, now);
+    if (router.view.bundles.get(bundle.key)?.local) {
       this.delivered.add(bundle.key);
-      this.router.acknowledge(bundle, undefined, now);
-      holdings.remove(held);
+      router.handleDelivered(bundle, now);
+      router.handleRemoved(bundle.key, 'used');
       this.onDelivery(bundle);
     }
     return 'sent';

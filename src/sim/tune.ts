@@ -1,5 +1,5 @@
 import { SECOND } from '../common/units.js';
-import { RFC_PARAMETERS, type RoutingParameters } from '../routing/parameters.js';
+import { RFC_PARAMETERS, type RoutingParameters } from '../routing/index.js';
 import { type Metrics, metricsOf } from './metrics.js';
 import { estimateMobility, type Mobility } from './mobility.js';
 import { runJobs } from './pool.js';

@@ -1,7 +1,7 @@
 import { nodeOf } from '../../src/bundle/eid.js';
 import { wholeKey } from '../../src/bundle/info.js';
 import { SECOND } from '../../src/common/units.js';
-import { matches } from '../../src/routing/patterns.js';
+import { matches } from '../../src/routing/beliefs/patterns.js';
 import { BLOCKS, Copies } from './copies.js';
 
 /** A bundle does not age while it is queued on a session or on the wire. */

@@ -1,19 +1,23 @@
 /** Faults that the simulation must be able to find. Each is put back by changing the source as it is bundled. */
 export const MUTANTS = {
   // A next hop whose link is not up is taken for a plain node.
-  'late-hello': [{ file: 'src/routing/evidence.ts', fix: ' && unlinked.isPlain()', fault: '' }],
+  'late-hello': [{ file: 'src/routing/cargo/evidence.ts', fix: ' && unlinked.isPlain()', fault: '' }],
   // A relay never takes back what it has evicted.
   'never-retaken': [
     {
-      file: 'src/routing/requests.ts',
-      fix: '!holdings.banned.has(key)',
-      fault: '!holdings.evicted.has(key)',
+      file: 'src/routing/contact/wants.ts',
+      fix: '!departures.isBanned(key)',
+      fault: '!departures.evictionOf(key)',
     },
   ],
   // A fragment takes the room that its own bundle needs.
-  'blocking-fragment': [{ file: 'src/routing/requests.ts', fix: 'this.gapsIn(offer, whole)', fault: 'undefined' }],
+  'blocking-fragment': [
+    { file: 'src/routing/contact/requests.ts', fix: 'this.wants.gapsIn(offer, whole)', fault: 'undefined' },
+  ],
   // A gateway hands a bundle to the plain node that it came from.
-  'sent-back': [{ file: 'src/routing/offers.ts', fix: 'holdings.cameFrom(held, nodeId)', fault: 'false' }],
+  'sent-back': [
+    { file: 'src/routing/contact/chooser.ts', fix: 'cargo.departures.cameFrom(held, nodeId)', fault: 'false' },
+  ],
   // A node goes on counting from where its backup left off.
   'repeated-id': [{ file: 'src/bpa/sequence.ts', fix: 'Math.floor(this.random() * span)', fault: '0' }],
 };

@@ -1,6 +1,6 @@
 import { DAY, SECOND } from '../../src/common/units.js';
-import { QUEUE_NAMES } from '../../src/routing/queueing.js';
-import { STRATEGY_NAMES } from '../../src/routing/strategies.js';
+import { QUEUE_NAMES } from '../../src/routing/policies/queueing.js';
+import { STRATEGY_NAMES } from '../../src/routing/policies/strategies.js';
 
 /** Bundles are made and faults happen during this time. */
 export const STORM = 30 * SECOND;

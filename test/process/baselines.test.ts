@@ -7,7 +7,7 @@ import { hasShared, SHARED } from '../support/files.js';
 /** The built package, as vitest's module wrappers would slow the long runs several times over. */
 const built = (path) => import(pathToFileURL(join(process.env.TEST_DIST, `${path}.js`)).href);
 const [{ profile }, { completeScenario, readTrace }, { deliveryOf, metricsOf }, { oracleLatencies }, { runJobs }] =
-  await Promise.all(['routing/profiles', 'sim/load', 'sim/metrics', 'sim/oracle', 'sim/pool'].map(built));
+  await Promise.all(['routing/policies/profiles', 'sim/load', 'sim/metrics', 'sim/oracle', 'sim/pool'].map(built));
 
 describe.skipIf(!hasShared).each([
   ['hospital', 0.42, 45],

@@ -110,17 +110,17 @@ export class Mesh {
   }
 
   private transfer(end) {
-    const transfer = end.neighbor?.transfers.next();
+    const transfer = end.neighbor?.pollTransfer();
     if (!transfer) return;
     end.sending = true;
     const { info } = transfer.held;
     this.at(this.now + this.random() * this.maxDelay, () => {
-      const copy = { ...info, hops: info.hops + 1, from: end.node.router.options.nodeIds[0] };
+      const copy = { ...info, hops: info.hops + 1, from: end.node.router.view.nodeIds[0] };
       const rejection = end.contact.up ? end.other.node.store(copy, this.now) : undefined;
       this.transfers += Number(end.contact.up);
       this.at(this.now + this.random() * this.maxDelay, () => {
         const answer = rejection ? { completed: 'peer-has-it', 'no-resources': 'refused' }[rejection.reason] : 'sent';
-        end.neighbor.transfers.finish(transfer, end.contact.up ? answer : 'cut', this.now);
+        end.neighbor.handleTransferEnd(transfer, { outcome: end.contact.up ? answer : 'cut' }, this.now);
         end.sending = false;
         this.pump(end);
       });

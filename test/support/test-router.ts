@@ -1,7 +1,7 @@
 import { bundleKey, wholeKey } from '../../src/bundle/info.js';
 import { RFC_PARAMETERS } from '../../src/routing/parameters.js';
+import { STRATEGIES } from '../../src/routing/policies/strategies.js';
 import { Router } from '../../src/routing/router.js';
-import { STRATEGIES } from '../../src/routing/strategies.js';
 
 export const eid = (name) => `dtn://${name}/`;
 
@@ -36,24 +36,30 @@ export function testRouter(name, options = {}) {
   );
   const store = (info, now = 0) => {
     if (seen.delivered.includes(info.key)) return { reason: 'completed' };
-    const rejection = router.holdings.admit(info, now);
+    const rejection = router.admit(info, now);
     if (rejection) return rejection;
-    router.holdings.stored(info.key, now);
-    const held = router.bundles.get(info.key);
+    router.handleStored(info.key, now);
+    const held = router.view.bundles.get(info.key);
     if (held.local && !info.fragment) {
       seen.delivered.push(info.key);
-      router.acknowledge(info, undefined, now);
-      if (!options.keepDelivered) router.holdings.remove(held);
+      router.handleDelivered(info, now);
+      if (!options.keepDelivered) router.handleRemoved(held.info.key, 'used');
     }
   };
   /** Opens a contact and applies the peer's table, given by short names. */
   const meet = (peer, table = {}, now = 0, more = {}) => {
     const neighbor = router.open(eid(peer), { wake() {}, ...more });
-    router.exchange(neighbor, rib(router, table), undefined, now);
+    neighbor.handleRib(rib(router, table), undefined, now);
     return neighbor;
   };
-  const p = (destination, now = 0) => router.routes.p(router.routes.keyFor(eid(destination)), now);
-  return { router, store, meet, p, ...seen };
+  /** An ACK from b, which brings no table. */
+  const hearAck = (info) => {
+    const neighbor = router.open(eid('b'), { wake() {} });
+    neighbor.handleAck(info, 0);
+    neighbor.close();
+  };
+  const p = (destination, now = 0) => router.view.routes.p(router.view.routes.keyFor(eid(destination)), now);
+  return { router, store, meet, hearAck, p, ...seen };
 }
 
 const rib = (router, table) => new Map(Object.entries(table).map(([name, p]) => [router.names.hold(eid(name)), p]));

@@ -1,6 +1,6 @@
 import { messageOf, ProphetError } from '../../common/errors.js';
 import { nearest } from '../../common/text.js';
-import { type Profile, profile } from '../../routing/profiles.js';
+import { type Profile, profile } from '../../routing/index.js';
 import { keyOf, SETTING_NAMES, SETTINGS, type SettingName, type Settings, type SettingsInput } from './settings.js';
 
 /** One source of settings. */

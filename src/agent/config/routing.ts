@@ -1,4 +1,4 @@
-import { RFC_PARAMETERS, type RoutingParameters } from '../../routing/parameters.js';
+import { RFC_PARAMETERS, type RoutingParameters } from '../../routing/index.js';
 import type { Settings } from './settings.js';
 
 /** The routing parameters among the settings, which have the same names. */

@@ -1,4 +1,4 @@
-import type { Profile } from '../../routing/profiles.js';
+import type { Profile } from '../../routing/index.js';
 
 /** A default, as text. Routing defaults come from the profile, which follows the lifetime. */
 type Fallback = string | ((profile: Profile) => string | number | boolean);

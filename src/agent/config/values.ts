@@ -3,8 +3,7 @@ import { type Address, DEFAULT_PORTS, type Ports, parseAddress } from '../../com
 import { ProphetError } from '../../common/errors.js';
 import { parseChoice } from '../../common/text.js';
 import { formatDuration, parseDuration, parseSize } from '../../common/units.js';
-import { parsePattern } from '../../routing/patterns.js';
-import type { ImportedRoute } from '../../routing/routes.js';
+import { type ImportedRoute, parsePattern } from '../../routing/index.js';
 
 type Parser<T> = (text: string) => T;
 

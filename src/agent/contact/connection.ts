@@ -8,7 +8,7 @@ import { KIB, MIB } from '../../common/units.js';
 import { MessageDecoder } from '../../protocol/decode.js';
 import { encodeMessage } from '../../protocol/encode.js';
 import { Link } from '../../protocol/link.js';
-import type { Neighbor } from '../../routing/neighbor.js';
+import type { Neighbor } from '../../routing/index.js';
 import type { PeerIdentity } from '../../trust/types.js';
 import type { NodeContext } from './context.js';
 

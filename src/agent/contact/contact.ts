@@ -5,7 +5,7 @@ import { Alarm } from '../../common/alarm.js';
 import { soon } from '../../common/clock.js';
 import type { ProphetError } from '../../common/errors.js';
 import { MINUTE, SECOND } from '../../common/units.js';
-import type { Neighbor } from '../../routing/neighbor.js';
+import type { Neighbor } from '../../routing/index.js';
 import type { Encounter } from '../state/encounters.js';
 import { Carrier } from './carrier.js';
 import { type Connection, type ConnectionOwner, gone } from './connection.js';
@@ -105,7 +105,7 @@ export class Contact implements ConnectionOwner {
     const { connection, carrier, neighbor } = this;
     if (!connection) this.requestOnItsBehalf();
     if (carrier.session) this.sender.pump(carrier.session);
-    else if (connection && (connection.ends.client || neighbor.transfers.waiting > 0)) this.connect(connection);
+    else if (connection && (connection.ends.client || neighbor.hasTransfers)) this.connect(connection);
   }
 
   /** The sessions end before the link, or the peer would start to end them too, and the two SESS_TERMs would cross. */
@@ -116,7 +116,6 @@ export class Contact implements ConnectionOwner {
 
   end(reason: ProphetError): void {
     if (this.endedBy) return;
-    const { state } = this.context;
     this.endedBy = reason;
     this.claReason = this.carrier.reason;
     this.foundBy = this.host.sourcesOf(this.nodeId);
@@ -125,7 +124,7 @@ export class Contact implements ConnectionOwner {
     this.lastSession = undefined;
     this.round.stop();
     if (this.connection) this.connection.close(reason);
-    else state.router.close(this.neighbor);
+    else this.neighbor.close();
     void this.carrier.close(reason.code === 'TIMEOUT' ? reason.message : undefined);
     // A contact that fell silent ended when it was last heard, not when that was noticed.
     const end = reason.code === 'TIMEOUT' ? Math.max(this.encounter.start, this.lastHeard) : this.context.clock.now();
@@ -161,26 +160,24 @@ export class Contact implements ConnectionOwner {
     const { carrier, connection, neighbor, context } = this;
     this.lastSession = carrier.session ?? this.lastSession;
     if (!connection && !carrier.session) this.end(gone(carrier.reason));
-    // What was cut with the old session need not wait for the next round.
-    else if (neighbor.met) neighbor.offers.reconsider(false, context.clock.now());
+    else neighbor.handleSessionChange(context.clock.now());
     this.wake();
   }
 
   /** A node without a link answers no offers: it is sent what would have been offered. */
   private requestOnItsBehalf(): void {
-    const { offers, transfers } = this.neighbor;
+    const { neighbor } = this;
     const now = this.context.clock.now();
-    for (let held = offers.next(now); held; held = offers.next(now)) {
-      transfers.offer(held);
-      transfers.request(held.info);
+    for (let piece = neighbor.pollOffer(now)?.[0]; piece; piece = neighbor.pollOffer(now)?.[0]) {
+      neighbor.handleRequest(piece.held.info);
     }
   }
 
   /** A node without a link counts as an encounter, with an empty table, as often as a PRoPHET node would. */
   private nextRound(): void {
-    const { state, clock, settings } = this.context;
+    const { clock, settings } = this.context;
     if (!this.connection) {
-      state.router.exchange(this.neighbor, new Map(), undefined, clock.now());
+      this.neighbor.handleRib(new Map(), undefined, clock.now());
       this.wake();
     }
     this.note({});

@@ -47,7 +47,7 @@ export class Contacts {
     const existing = this.current.get(peer);
     const old = existing?.connection;
     if (existing && old && !this.isStale(existing)) {
-      const ownIsLower = state.router.options.nodeIds[0] < peer;
+      const ownIsLower = state.router.view.nodeIds[0] < peer;
       const { client } = connection.ends;
       // A peer that dials again has given up its earlier link. This node's own second dial is just late.
       if (client === old.ends.client ? client : client !== ownIsLower) {
@@ -99,7 +99,8 @@ export class Contacts {
   private checkRoom(peer: NodeId): void {
     const { settings, state } = this.context;
     if (this.stopped) throw gone('this node is stopping');
-    if (state.router.routes.isLocal(peer)) throw new ProphetError('UNTRUSTED', `the peer has this node's id, ${peer}`);
+    if (state.router.view.routes.isLocal(peer))
+      throw new ProphetError('UNTRUSTED', `the peer has this node's id, ${peer}`);
     if (this.current.size >= settings.maxNeighbors && !this.current.has(peer)) {
       throw new ProphetError('LIMIT', `this node has its ${settings.maxNeighbors} neighbours`);
     }
@@ -145,7 +146,7 @@ export class Contacts {
   private forget(peer: NodeId): void {
     const { state } = this.context;
     const contact = this.recent.get(peer);
-    if (contact) state.router.decisions.delete(contact.neighbor.decisions);
+    contact?.neighbor.forget();
     this.recent.delete(peer);
     state.decisions.delete(peer);
   }

@@ -65,7 +65,7 @@ export class Links {
   /** A peer with this node's id is another machine, unless the node has dialled itself. */
   private noticeClone({ link: { hello } }: Connection): void {
     const { router, acquaintances } = this.context.state;
-    if (!hello.peer || !router.routes.isLocal(hello.peer) || this.instances.has(hello.peerInstance)) return;
+    if (!hello.peer || !router.view.routes.isLocal(hello.peer) || this.instances.has(hello.peerInstance)) return;
     acquaintances.sawClone(hello.peer);
   }
 

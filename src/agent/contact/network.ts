@@ -27,7 +27,7 @@ export class Network {
     });
     this.links = new Links(context, this.contacts);
     this.dialer = new Dialer({
-      nodeId: state.router.options.nodeIds[0],
+      nodeId: state.router.view.nodeIds[0],
       clock,
       log,
       random: context.machine.random,
@@ -41,7 +41,7 @@ export class Network {
     const { context } = this;
     const { clock, log, settings, agent, state } = context;
     const host: ClaHost = {
-      nodeId: state.router.options.nodeIds[0],
+      nodeId: state.router.view.nodeIds[0],
       clock,
       log,
       transferMru: settings.transferMru ?? settings.storeLimit,
@@ -70,7 +70,7 @@ export class Network {
 
   async discover(sources: readonly Discovery[]): Promise<void> {
     const { clock, log, state } = this.context;
-    const shared = { nodeId: state.router.options.nodeIds[0], ports: this.ports, clock, log };
+    const shared = { nodeId: state.router.view.nodeIds[0], ports: this.ports, clock, log };
     for (const source of sources) {
       this.sources.push(source);
       await source.start({

@@ -3,9 +3,7 @@ import type { Range } from '../../bundle/info.js';
 import type { ClaSession, RefusalReason } from '../../cla/types.js';
 import { messageOf } from '../../common/errors.js';
 import { MIB } from '../../common/units.js';
-import { rangeOf } from '../../routing/held.js';
-import type { Neighbor } from '../../routing/neighbor.js';
-import type { Transfer, TransferOutcome } from '../../routing/transfers.js';
+import { type Neighbor, rangeOf, type Transfer, type TransferEnd, type TransferOutcome } from '../../routing/index.js';
 import type { NodeContext, Traffic } from './context.js';
 
 /** In flight to one neighbour: enough to fill a long link, and to let the receiver group its synced writes. */
@@ -21,13 +19,7 @@ const REFUSALS: Partial<Record<RefusalReason, TransferOutcome>> = {
   'extension-failure': 'rejected',
 };
 
-interface Result {
-  outcome: TransferOutcome;
-  /** Payload bytes confirmed before a cut. */
-  arrived: number;
-  /** Whether it went as fragments. */
-  split?: boolean;
-}
+type Result = TransferEnd & { arrived: number };
 
 /** Send Bundle: carries what one neighbour has requested, in that order, many at a time. */
 export class Sender {
@@ -53,7 +45,7 @@ export class Sender {
       this.idle ||
       (this.bundles < WINDOW.bundles && this.bytes < WINDOW.bytes && inFlight.bundles < TOTAL_BUNDLES)
     ) {
-      const transfer = this.neighbor.transfers.next();
+      const transfer = this.neighbor.pollTransfer();
       if (!transfer) return;
       void this.run(transfer, session);
     }
@@ -90,7 +82,7 @@ export class Sender {
     }
     state.events.emit({ type: 'transfer', bundle: transfer.key, peer, outcome: result.outcome, rule });
     if (held.state === 'gone' && !range) state.fates.transferEnded(key, peer, result.outcome);
-    this.neighbor.transfers.finish(transfer, result.outcome, clock.now(), result.arrived, result.split);
+    this.neighbor.handleTransferEnd(transfer, result, clock.now());
     this.finished();
   }
 

@@ -1,6 +1,6 @@
 import type { Eid, NodeId } from '../../bundle/eid.js';
 import { expiryOf } from '../../bundle/info.js';
-import type { HeldBundle } from '../../routing/held.js';
+import type { HeldBundle } from '../../routing/index.js';
 import type { RoutingState } from '../state/routing-state.js';
 import { seconds } from './seconds.js';
 
@@ -42,7 +42,7 @@ function bundleRow({ info, forwards, local }: HeldBundle, evictionRank: number |
 
 export function bundleRows({ router, clock }: RoutingState, limit = Number.POSITIVE_INFINITY): BundleRow[] {
   const now = clock.now();
-  const inCustody = [...router.bundles.all()].filter(({ custody }) => custody);
-  const stored = [...router.holdings.evictionOrder(now), ...inCustody].filter(({ state }) => state !== 'admitted');
+  const inCustody = [...router.view.bundles.all()].filter(({ custody }) => custody);
+  const stored = [...router.view.evictionOrder(now), ...inCustody].filter(({ state }) => state !== 'admitted');
   return stored.slice(0, limit).map((held, index) => bundleRow(held, held.custody ? null : index + 1, now));
 }

@@ -26,7 +26,7 @@ export async function encounterRows(
   const encounters = await state.encounters.all();
   const now = state.clock.now();
   return encounters.map((encounter) => ({
-    node: state.router.options.nodeIds[0],
+    node: state.router.view.nodeIds[0],
     peer: encounter.peer,
     secondsAgo: seconds(now - encounter.start),
     start: encounter.wall === null ? null : new Date(encounter.wall).toISOString(),

@@ -1,7 +1,7 @@
 import type { NodeId } from '../../bundle/eid.js';
 import { expiryOf } from '../../bundle/info.js';
 import { DAY, formatDuration } from '../../common/units.js';
-import type { Router } from '../../routing/router.js';
+import type { RouterView } from '../../routing/index.js';
 import type { Assembly } from '../assemble.js';
 import type { RoutingState } from '../state/routing-state.js';
 import { type NeighborSummary, summaryOf } from './neighbors.js';
@@ -37,9 +37,8 @@ export interface Status {
 }
 
 /** Bundles that are never evicted can take up the store, as when nothing reads the endpoint that they are for. */
-function crowding({ bundles, options }: Router): string[] {
-  if (bundles.custodyBytes < CROWDED * options.quota.bytes && bundles.custodyCount < CROWDED * options.quota.count)
-    return [];
+function crowding({ bundles, quota }: RouterView): string[] {
+  if (bundles.custody.bytes < CROWDED * quota.bytes && bundles.custody.count < CROWDED * quota.count) return [];
   for (const { custody, local, info } of bundles.all()) {
     if (!custody) continue;
     const kind = local ? 'wait for an application at' : 'have not yet been forwarded towards';
@@ -50,7 +49,7 @@ function crowding({ bundles, options }: Router): string[] {
 
 /** Bundles that have arrived, and that may be dropped if no application takes them. */
 function neglect({ router, clock, uncollected }: RoutingState): string[] {
-  const { lapsed } = router.bundles;
+  const { lapsed } = router.view.bundles;
   const now = clock.now();
   const [oldest] = lapsed;
   const lines: string[] = [];
@@ -61,7 +60,7 @@ function neglect({ router, clock, uncollected }: RoutingState): string[] {
         `dropped if their room is needed: get the oldest with "prophet recv ${destination} --expired"`,
     );
   }
-  for (const { local, state, info } of router.bundles.custodyCount > 0 ? router.bundles.all() : []) {
+  for (const { local, state, info } of router.view.bundles.custody.count > 0 ? router.view.bundles.all() : []) {
     const left = expiryOf(info) - now;
     if (!local || state !== 'stored' || info.fragment || left >= NEARLY_EXPIRED * info.lifetime) continue;
     lines.push(
@@ -83,7 +82,7 @@ function warningsOf({ context, network, store }: Assembly): string[] {
     ...[...network.unavailable].map(([cla, reason]) => `${cla} is not available: ${reason}`),
     ...(context.clock.wall() === undefined ? ['the clock is not set: bundles go by their age'] : []),
     ...(store.fault ? [`new bundles are refused: ${store.fault}`] : []),
-    ...crowding(context.state.router),
+    ...crowding(context.state.router.view),
     ...neglect(context.state),
     ...context.state.acquaintances.shared.map(
       (nodeId) => `more than one machine uses the id ${nodeId}, as after cloning a card: give each its own --node-id`,
@@ -99,7 +98,7 @@ export function statusOf(parts: Assembly, startedAt: number): Status {
   const { context, network } = parts;
   const { router, writing } = context.state;
   const unwritten = [...writing.values()].reduce((sum, size) => sum + size, 0);
-  const { nodeIds, quota } = router.options;
+  const { nodeIds, quota } = router.view;
   return {
     nodeId: nodeIds[0],
     alias: nodeIds[1] ?? null,
@@ -109,13 +108,13 @@ export function statusOf(parts: Assembly, startedAt: number): Status {
     neighbors: [...network.contacts.current.values()].map(summaryOf),
     unreached: network.dialer.unreached,
     bundles: {
-      count: router.bundles.count - writing.size,
-      bytes: router.bundles.bytes - unwritten,
+      count: router.view.bundles.count - writing.size,
+      bytes: router.view.bundles.bytes - unwritten,
       limit: quota.bytes,
     },
-    destinations: router.table.size,
-    acks: router.acks.size,
-    strategy: router.strategy.name,
+    destinations: router.view.table.size,
+    acks: router.view.acks.size,
+    strategy: router.view.strategy.name,
     queue: quota.queue,
     bundleAgent: context.agent.describe(),
     discovery: Object.fromEntries(network.sources.map((source) => [source.name, source.describe()])),

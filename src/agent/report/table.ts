@@ -1,7 +1,6 @@
 import { type Eid, type NodeId, nodeIdOf } from '../../bundle/eid.js';
 import { SECOND } from '../../common/units.js';
-import { parsePattern } from '../../routing/patterns.js';
-import type { Cause } from '../../routing/table.js';
+import { type Cause, parsePattern } from '../../routing/index.js';
 import type { RoutingState } from '../state/routing-state.js';
 import { seconds } from './seconds.js';
 
@@ -38,18 +37,18 @@ export interface HistoryRow {
 }
 
 export function tableRows({ router, clock, table: keeper }: RoutingState, afterSeconds: number): TableRow[] {
-  const { table, routes, parameters } = router;
+  const { table, routes, parameters } = router.view;
   const now = clock.now();
   const at = now + afterSeconds * SECOND;
   const earlier = at - TREND_WINDOW * parameters.lifetime;
   const rows: TableRow[] = [];
-  for (const { pattern, via, p } of routes.imported.values()) {
+  for (const { pattern, via, p } of routes.importedRoutes.values()) {
     rows.push({ destination: pattern, p, learned: 'imported', via, lastEncounterSecondsAgo: null, trend: 'steady' });
   }
   for (const entry of table.all()) {
     const { destination, via = null, metAt } = entry;
     const p = table.valueOf(entry, at);
-    if (p === 0 || routes.imported.has(destination)) continue;
+    if (p === 0 || routes.importedRoutes.has(destination)) continue;
     const history = keeper.historyOf(destination);
     const then = history.findLast(([time]) => time <= earlier);
     const past = then ? then[2] * Math.exp(-table.rate * (earlier - then[0])) : (history[0]?.[1] ?? 0);
@@ -61,7 +60,7 @@ export function tableRows({ router, clock, table: keeper }: RoutingState, afterS
 }
 
 export function historyRows({ router, clock, table: keeper }: RoutingState, destination: Eid): HistoryRow[] {
-  const { table, routes } = router;
+  const { table, routes } = router.view;
   const entry =
     table.entry(destination) ?? table.entry(routes.keyFor(nodeIdOf(destination) ?? parsePattern(destination)));
   if (!entry) return [];

@@ -1,12 +1,21 @@
 import type { NodeId } from '../../bundle/eid.js';
 import { gapsIn, type Range } from '../../bundle/info.js';
 import { formatDuration, formatSize } from '../../common/units.js';
-import type { Outcome } from '../../routing/decisions.js';
-import type { HeldBundle } from '../../routing/held.js';
-import { isOfStrategy } from '../../routing/offers.js';
-import type { QuotaOptions } from '../../routing/quota.js';
+import { type HeldBundle, isOfStrategy, type Outcome, type QuotaOptions } from '../../routing/index.js';
 import type { Fate, FateReason } from '../state/fates.js';
-import type { NeighborVerdict } from './why.js';
+
+/** What the router last decided about one bundle and one neighbour. Nothing here is worked out afresh. */
+export interface NeighborVerdict {
+  nodeId: NodeId;
+  connected: boolean;
+  /** The values compared. Null if no rule was applied. */
+  ownP: number | null;
+  peerP: number | null;
+  rule: string | null;
+  outcome: Outcome;
+  /** Why a requested bundle cannot be carried. */
+  problem: string | null;
+}
 
 const ON_ITS_WAY: readonly Outcome[] = ['chosen', 'offered', 'requested', 'sending'];
 

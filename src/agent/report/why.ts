@@ -1,31 +1,16 @@
 import { canonicalEid, type NodeId, nodeOf } from '../../bundle/eid.js';
 import { ProphetError } from '../../common/errors.js';
-import type { Decision, Outcome } from '../../routing/decisions.js';
-import type { Evidence } from '../../routing/evidence.js';
-import { type HeldBundle, rangeOf } from '../../routing/held.js';
+import { type Decision, type Evidence, type HeldBundle, rangeOf } from '../../routing/index.js';
 import type { Assembly } from '../assemble.js';
 import type { Fate, FateReason } from '../state/fates.js';
 import { allContacts, summaryOf } from './neighbors.js';
 import { seconds } from './seconds.js';
 import type { Status } from './status.js';
-import { BY_HEARSAY, describeFate, describeFragments, describeHeld } from './why-words.js';
+import { BY_HEARSAY, describeFate, describeFragments, describeHeld, type NeighborVerdict } from './why-words.js';
 
 /** For a destination, this many of its bundles are explained: held ones, then the latest to go. */
 const MAX_BUNDLES = 20;
 const BUNDLE_ID = /^(dtn:\/\/[^/]+\/.*|ipn:[\d.]+|dtn:none)-\d+-\d+(@\d+\+\d+)?$/;
-
-/** What the router last decided about one bundle and one neighbour. Nothing here is worked out afresh. */
-export interface NeighborVerdict {
-  nodeId: NodeId;
-  connected: boolean;
-  /** The values compared. Null if no rule was applied. */
-  ownP: number | null;
-  peerP: number | null;
-  rule: string | null;
-  outcome: Outcome;
-  /** Why a requested bundle cannot be carried. */
-  problem: string | null;
-}
 
 export interface BundleExplanation {
   id: string;
@@ -95,7 +80,7 @@ function explainGone({ context, network }: Assembly, id: string, fate: Fate): Bu
     held: false,
     forwards,
     fate: { reason, secondsAgo: seconds(now - fate.at), by, evidence: fate.evidence?.kind ?? null },
-    summary: describeFate(fate, router.options.quota, router.acks.get(id)?.destination === destination, now),
+    summary: describeFate(fate, router.view.quota, router.view.acks.get(id)?.destination === destination, now),
     neighbors: fate.decisions.map(([nodeId, decision]) =>
       verdictOf(nodeId, network.contacts.current.has(nodeId), decision),
     ),
@@ -104,9 +89,9 @@ function explainGone({ context, network }: Assembly, id: string, fate: Fate): Bu
 
 function explainBundle(parts: Assembly, id: string): BundleExplanation | undefined {
   const { router, fates } = parts.context.state;
-  const held = router.bundles.get(id);
+  const held = router.view.bundles.get(id);
   if (held) return explainHeld(parts, held);
-  const fragments = router.bundles.fragmentsOf(id);
+  const fragments = router.view.fragmentsOf(id);
   if (fragments[0])
     return {
       ...explainHeld(parts, fragments[0]),
@@ -119,15 +104,15 @@ function explainBundle(parts: Assembly, id: string): BundleExplanation | undefin
   const fate = fates.byKey.get(id);
   if (fate) return explainGone(parts, id, fate);
   const absent = { id, held: false, forwards: 0, fate: null, neighbors: [] };
-  const ack = router.acks.get(id);
+  const ack = router.view.acks.get(id);
   if (ack) {
-    const what = router.routes.isLocal(nodeOf(ack.destination)) ? 'it was delivered here' : BY_HEARSAY;
+    const what = router.view.routes.isLocal(nodeOf(ack.destination)) ? 'it was delivered here' : BY_HEARSAY;
     return { ...absent, destination: ack.destination, summary: `This node has a PRoPHET ACK for it: ${what}.` };
   }
-  for (const { nodeId, requests } of router.neighbors) {
-    const offer = requests.hasPutOff(id);
+  for (const { nodeId, neighbor } of parts.network.contacts.current.values()) {
+    const offer = neighbor.putOff(id);
     if (!offer) continue;
-    const why = router.requested.has(id) ? 'has asked another neighbour for it' : 'has no room for it yet';
+    const why = router.view.isRequested(id) ? 'has asked another neighbour for it' : 'has no room for it yet';
     return { ...absent, destination: offer.destination, summary: `${nodeId} has offered it. This node ${why}.` };
   }
   return undefined;
@@ -135,9 +120,9 @@ function explainBundle(parts: Assembly, id: string): BundleExplanation | undefin
 
 function explainNode(parts: Assembly, node: NodeId): { summary: string; bundles: BundleExplanation[] } {
   const { router, fates } = parts.context.state;
-  const held = [...router.bundles.all()].filter((bundle) => bundle.node === node);
+  const held = [...router.view.bundles.all()].filter((bundle) => bundle.node === node);
   const gone = [...fates.byKey].filter(
-    ([id, { destination }]) => nodeOf(destination) === node && !router.bundles.get(id),
+    ([id, { destination }]) => nodeOf(destination) === node && !router.view.bundles.get(id),
   );
   const ids = [...held.slice(0, MAX_BUNDLES).map(({ info }) => info.key), ...gone.reverse().map(([id]) => id)];
   const bundles = ids.slice(0, MAX_BUNDLES).flatMap((id) => explainBundle(parts, id) ?? []);
@@ -150,7 +135,7 @@ function explainNode(parts: Assembly, node: NodeId): { summary: string; bundles:
 
 export function explain(parts: Assembly, subject: string): Explanation {
   const { state, clock } = parts.context;
-  const { routes, strategy } = state.router;
+  const { routes, strategy } = state.router.view;
   const bundle = explainBundle(parts, subject);
   const eid = bundle?.destination ?? canonicalEid(subject);
   if (!bundle && BUNDLE_ID.test(subject)) {

@@ -1,5 +1,5 @@
 import type { Eid, NodeId } from '../../bundle/eid.js';
-import type { TransferOutcome } from '../../routing/transfers.js';
+import type { TransferOutcome } from '../../routing/index.js';
 import type { FateReason } from './fates.js';
 
 /** Kept for a watcher that arrives late. */

@@ -1,8 +1,7 @@
 import type { DropReason, RemovalReason } from '../../bpa/types.js';
 import type { Eid, NodeId } from '../../bundle/eid.js';
 import { RecentMap } from '../../common/recent.js';
-import type { Decision, Outcome } from '../../routing/decisions.js';
-import type { Evidence } from '../../routing/evidence.js';
+import type { Decision, Evidence, Outcome } from '../../routing/index.js';
 import type { Store } from '../../store/types.js';
 import { WriteBehind } from './write-behind.js';
 

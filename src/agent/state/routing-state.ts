@@ -3,13 +3,19 @@ import { type BundleId, type BundleInfo, DTN_EPOCH } from '../../bundle/info.js'
 import { limitedWarnings } from '../../common/allowance.js';
 import type { Clock } from '../../common/clock.js';
 import type { Logger } from '../../common/log.js';
-import type { Ack } from '../../routing/acks.js';
-import type { Decision, Decisions } from '../../routing/decisions.js';
-import type { Evidence } from '../../routing/evidence.js';
-import type { ForwardingHistory, HeldBundle } from '../../routing/held.js';
-import type { RouterDrop, RouterHost } from '../../routing/host.js';
-import { Router, type RouterOptions } from '../../routing/router.js';
-import type { ImportedRoute } from '../../routing/routes.js';
+import {
+  type Ack,
+  type Decision,
+  type Evidence,
+  type ForwardingHistory,
+  type HeldBundle,
+  type ImportedRoute,
+  type Neighbor,
+  Router,
+  type RouterDrop,
+  type RouterHost,
+  type RouterOptions,
+} from '../../routing/index.js';
 import type { Records, Store } from '../../store/types.js';
 import { Acquaintances } from './acquaintances.js';
 import { EncounterLog } from './encounters.js';
@@ -50,7 +56,7 @@ export class RoutingState {
   /** The routes that were imported while running. Those from the settings are not kept. */
   readonly routes: Records<ImportedRoute>;
   /** The latest decisions for each current or recent neighbour. */
-  readonly decisions = new Map<NodeId, Decisions>();
+  readonly decisions = new Map<NodeId, Neighbor['decisions']>();
   /** The sizes of the bundles that have room reserved and are not yet on disk. Reports leave them out. */
   readonly writing = new Map<string, number>();
   private readonly acks: WriteBehind<AckRecord>;
@@ -60,7 +66,7 @@ export class RoutingState {
 
   constructor(store: Store, options: RouterOptions, bundles: BundleAccess, log: Logger) {
     this.clock = store.clock;
-    this.table = new TableKeeper(store, () => this.router.table);
+    this.table = new TableKeeper(store, () => this.router);
     this.fates = new Fates(store);
     this.encounters = new EncounterLog(store);
     this.acquaintances = new Acquaintances(store);
@@ -84,10 +90,10 @@ export class RoutingState {
     ]);
     for (const [key, [source, creationTime, sequence, range, destination, expiresAt, forgetAt]] of acks) {
       const fragment = range ? { offset: range[0], length: range[1] } : undefined;
-      this.router.acks.add(key, { source, creationTime, sequence, fragment, destination, expiresAt, forgetAt });
+      this.router.restoreAck(key, { source, creationTime, sequence, fragment, destination, expiresAt, forgetAt });
     }
     this.uncollected = losses[0]?.[1] ?? this.uncollected;
-    for (const [pattern, route] of routes) this.router.routes.imported.set(pattern, route);
+    for (const [pattern, route] of routes) this.router.setRoute(pattern, route, this.clock.now());
   }
 
   /** Reads the forwarding histories, and returns the function that gives the router the bundles they belong to. */
@@ -103,9 +109,9 @@ export class RoutingState {
         handover: record[5] ? { to: record[5][0], whole: record[5][1] } : undefined,
       };
     return (bundles) => {
-      for (const info of bundles) this.router.holdings.restore(info, historyOf(saved.get(info.key)));
+      for (const info of bundles) this.router.restoreBundle(info, historyOf(saved.get(info.key)));
       for (const key of saved.keys()) {
-        if (this.router.bundles.get(key)) this.written.add(key);
+        if (this.router.view.bundles.get(key)) this.written.add(key);
         else this.histories.touch(key);
       }
     };
@@ -142,7 +148,7 @@ export class RoutingState {
   }
 
   private ackRecord(key: string): AckRecord | undefined {
-    const ack: Ack | undefined = this.router.acks.get(key);
+    const ack: Ack | undefined = this.router.view.acks.get(key);
     if (!ack) return undefined;
     const { source, creationTime, sequence, fragment, destination, expiresAt, forgetAt } = ack;
     return [
@@ -157,7 +163,7 @@ export class RoutingState {
   }
 
   private historyRecord(key: string): HistoryRecord | undefined {
-    const held = this.router.bundles.get(key);
+    const held = this.router.view.bundles.get(key);
     if (held) this.written.add(key);
     else this.written.delete(key);
     if (!held) return undefined;

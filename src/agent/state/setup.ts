@@ -1,6 +1,4 @@
-import type { RoutingParameters } from '../../routing/parameters.js';
-import type { QuotaOptions } from '../../routing/quota.js';
-import type { ImportedRoute } from '../../routing/routes.js';
+import type { ImportedRoute, QuotaOptions, RoutingParameters } from '../../routing/index.js';
 import type { Store } from '../../store/types.js';
 
 /** How a node last ran. It is kept so that a stopped node's table can be aged and its queue ranked. */

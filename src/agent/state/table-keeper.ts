@@ -1,5 +1,5 @@
 import type { NodeId } from '../../bundle/eid.js';
-import type { Cause, Entry, PredictabilityTable, TableObserver } from '../../routing/table.js';
+import type { Cause, Entry, Router, TableObserver } from '../../routing/index.js';
 import type { Store } from '../../store/types.js';
 import { WriteBehind } from './write-behind.js';
 
@@ -27,10 +27,10 @@ export class TableKeeper implements TableObserver {
 
   constructor(
     store: Store,
-    private readonly table: () => PredictabilityTable,
+    private readonly router: () => Router,
   ) {
     this.records = new WriteBehind(store, 'table', (destination) => {
-      const entry = table().entry(destination);
+      const entry = router().view.table.entry(destination);
       if (!entry) return undefined;
       const { raw, p, at, recent = null, via = null, metAt = null } = entry;
       return [raw, p, at, recent, via, metAt, this.historyOf(destination)];
@@ -40,7 +40,7 @@ export class TableKeeper implements TableObserver {
   async load(): Promise<void> {
     for (const [destination, [raw, p, at, recent, via, metAt, history]] of await this.records.load()) {
       const optional = { recent: recent ?? undefined, via: via ?? undefined, metAt: metAt ?? undefined };
-      this.table().restore({ destination, raw, p, at, ...optional });
+      this.router().restoreEntry({ destination, raw, p, at, ...optional });
       this.histories.set(destination, history);
     }
   }
@@ -69,7 +69,7 @@ export class TableKeeper implements TableObserver {
 
   /** Writes everything, the small steps too. */
   close(): void {
-    for (const { destination, at } of this.table().all()) {
+    for (const { destination, at } of this.router().view.table.all()) {
       if (at !== this.historyOf(destination).at(-1)?.[0]) this.records.touch(destination);
     }
     this.records.write();

@@ -45,8 +45,8 @@ export class Dtn7Agent extends BaseAgent {
 
   /** Succeeds while dtnd is down. Rejects with USAGE if dtnd is up and is another node. */
   async start(host: BundleAgentHost): Promise<BundleInfo[]> {
-    const context = this.open(host, (holdings, background) => new Dtn7Shelf(this.client, holdings, background));
-    const shelf = context.holdings.shelf as Dtn7Shelf;
+    const context = this.open(host, (stock, background) => new Dtn7Shelf(this.client, stock, background));
+    const shelf = context.stock.shelf as Dtn7Shelf;
     const bundles = await shelf.load();
     try {
       await this.identify(host);
@@ -61,8 +61,8 @@ export class Dtn7Agent extends BaseAgent {
     }
     this.shelf = shelf;
     this.context = context;
-    this.leftovers = new Leftovers(context.holdings, shelf);
-    const restored = await context.holdings.restore(bundles);
+    this.leftovers = new Leftovers(context.stock, shelf);
+    const restored = await context.stock.restore(bundles);
     this.pollAfter(0);
     return restored;
   }
@@ -111,7 +111,7 @@ export class Dtn7Agent extends BaseAgent {
   private pollAfter(delay: number): void {
     if (this.stopped) return;
     this.timer?.cancel();
-    this.timer = this.running().holdings.host.clock.after(delay, () => {
+    this.timer = this.running().stock.host.clock.after(delay, () => {
       this.polling ??= this.poll().finally(() => {
         this.polling = undefined;
       });
@@ -119,19 +119,19 @@ export class Dtn7Agent extends BaseAgent {
   }
 
   private async poll(): Promise<void> {
-    const { holdings } = this.running();
+    const { stock } = this.running();
     const shelf = this.shelf as Dtn7Shelf;
     try {
-      await this.identify(holdings.host);
-      this.detach ??= await this.attach(holdings.host, shelf);
+      await this.identify(stock.host);
+      this.detach ??= await this.attach(stock.host, shelf);
       await shelf.reconcile();
-      this.reached(holdings.host, shelf);
+      this.reached(stock.host, shelf);
     } catch (error) {
       // The store reports its own faults.
-      if (!this.stopped && codeOf(error) !== 'STORE') this.lost(holdings.host, shelf, error);
+      if (!this.stopped && codeOf(error) !== 'STORE') this.lost(stock.host, shelf, error);
     }
     this.leftovers?.wake();
-    this.pollAfter(shelf.away ? POLL_INTERVAL : Math.max(POLL_INTERVAL, holdings.count * POLL_MS_PER_BUNDLE));
+    this.pollAfter(shelf.away ? POLL_INTERVAL : Math.max(POLL_INTERVAL, stock.count * POLL_MS_PER_BUNDLE));
   }
 
   private attach(host: BundleAgentHost, shelf: Dtn7Shelf): Promise<() => void> {

@@ -2,7 +2,7 @@ import { expiryOf } from '../../bundle/info.js';
 import { codeOf, messageOf } from '../../common/errors.js';
 import { MINUTE } from '../../common/units.js';
 import { Group } from '../../store/group.js';
-import type { Holdings } from '../holdings.js';
+import type { Stock } from '../stock.js';
 import type { Counters, DtndClient } from './client.js';
 import { Courier } from './courier.js';
 import { dtndExpiry, stretchedLifetime } from './expiry.js';
@@ -33,12 +33,12 @@ export class Handover {
   /** `isBlocked` holds for an id under which dtnd has, or is about to delete, some other copy. */
   constructor(
     private readonly client: DtndClient,
-    private readonly holdings: Holdings,
+    private readonly stock: Stock,
     private readonly parcels: Parcels,
     private readonly runs: Runs,
     private readonly isBlocked: (id: string) => boolean,
   ) {
-    this.courier = new Courier(client, holdings.host.clock, this.stopping.signal);
+    this.courier = new Courier(client, stock.host.clock, this.stopping.signal);
   }
 
   /** Resolves once dtnd has the bundles that are due, or cannot take them yet. */
@@ -53,7 +53,7 @@ export class Handover {
 
   private isReady(parcel: Parcel): boolean {
     const { info } = parcel.bundle;
-    const now = this.holdings.host.clock.now();
+    const now = this.stock.host.clock.now();
     if (!parcel.due || parcel.notBefore > now || expiryOf(info) <= now) return false;
     return !this.stopping.signal.aborted && this.parcels.holds(parcel) && !this.isBlocked(parcel.id);
   }
@@ -73,19 +73,19 @@ export class Handover {
       parcels.record(parcel, { run: round.run });
     }
     try {
-      const [before] = await Promise.all([this.counters(), this.holdings.store.flush()]);
+      const [before] = await Promise.all([this.counters(), this.stock.store.flush()]);
       for (const parcel of ready) if (this.isReady(parcel)) await this.attempt(parcel, round);
       await this.confirm(round, before);
     } finally {
       for (const [parcel, receipt] of round.undo) parcels.record(parcel, receipt);
       for (const parcel of ready) parcel.busy = false;
       // Nothing waits for this, since a receipt that is lost only leaves more to be found out.
-      this.holdings.store.flush().catch(() => {});
+      this.stock.store.flush().catch(() => {});
     }
   }
 
   private async attempt(parcel: Parcel, round: Round): Promise<void> {
-    const { host } = this.holdings;
+    const { host } = this.stock;
     try {
       await this.give(parcel, round);
     } catch (error) {
@@ -99,9 +99,9 @@ export class Handover {
 
   private async give(parcel: Parcel, round: Round): Promise<void> {
     const { bundle, due } = parcel;
-    const content = await this.holdings.read(bundle);
+    const content = await this.stock.read(bundle);
     if (!content) return;
-    const head = headForDtnd(content.head, stretchedLifetime(bundle.info, this.holdings.host.clock));
+    const head = headForDtnd(content.head, stretchedLifetime(bundle.info, this.stock.host.clock));
     const expiry = dtndExpiry(head.primary);
     const outcome = await this.courier.give(head, content, due === 'again', round).catch((error) => {
       // Whether dtnd got it is for the next reconciliation to find out.
@@ -115,7 +115,7 @@ export class Handover {
     }
     round.queued++;
     this.parcels.record(parcel, { run: round.run, expiry });
-    await this.holdings.store.flush();
+    await this.stock.store.flush();
   }
 
   private sent(parcel: Parcel, round: Round): void {

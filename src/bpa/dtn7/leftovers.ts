@@ -1,7 +1,7 @@
 import type { Eid } from '../../bundle/eid.js';
 import { expiryOf } from '../../bundle/info.js';
 import { Mailboxes } from '../embedded/mailboxes.js';
-import type { Holdings } from '../holdings.js';
+import type { Stock } from '../stock.js';
 import type { Delivery } from '../types.js';
 import type { Dtn7Shelf } from './shelf.js';
 
@@ -11,12 +11,12 @@ export class Leftovers {
   private wokenAt = Number.NEGATIVE_INFINITY;
 
   constructor(
-    private readonly holdings: Holdings,
+    private readonly stock: Stock,
     private readonly shelf: Dtn7Shelf,
   ) {
     // Status reports in this mode are dtnd's.
-    this.mailboxes = new Mailboxes(holdings, () => {});
-    holdings.watchers.push(this.mailboxes);
+    this.mailboxes = new Mailboxes(stock, () => {});
+    stock.watchers.push(this.mailboxes);
   }
 
   async receive(endpoint: Eid, signal?: AbortSignal): Promise<Delivery | undefined> {
@@ -25,16 +25,16 @@ export class Leftovers {
       if (!delivery) return undefined;
       // An application may have taken it from dtnd since the last poll. A dtnd that is away has no queue to take from.
       if (!this.shelf.away) await this.shelf.look().catch(() => {});
-      if (this.holdings.get(delivery.bundle.key)) return delivery;
+      if (this.stock.get(delivery.bundle.key)) return delivery;
     }
   }
 
   /** Lets those who wait know of the bundles that have expired since the last call. */
   wake(): void {
-    const now = this.holdings.host.clock.now();
+    const now = this.stock.host.clock.now();
     for (const { bundle } of this.shelf.parcels.all()) {
       const expiry = expiryOf(bundle.info);
-      const held = this.holdings.get(bundle.info.key) === bundle;
+      const held = this.stock.get(bundle.info.key) === bundle;
       if (held && expiry > this.wokenAt && expiry <= now) this.mailboxes.added(bundle);
     }
     this.wokenAt = now;

@@ -4,8 +4,8 @@ import { MINUTE } from '../../common/units.js';
 import type { Content } from '../../store/bundles.js';
 import { type Summary, type SummaryRecord, toRecord } from '../../store/summary.js';
 import type { Records } from '../../store/types.js';
-import type { Holdings } from '../holdings.js';
 import { examine, isLocal, summarize } from '../reception.js';
+import type { Stock } from '../stock.js';
 import { type DtndClient, isNameable, MAX_PUSH_BYTES } from './client.js';
 import { pushIntact, readBundle } from './download.js';
 import { dtndExpiry, isNearlyOver, lastsInDtnd, mayHaveExpired } from './expiry.js';
@@ -32,14 +32,14 @@ export class Mirror {
 
   constructor(
     private readonly client: DtndClient,
-    private readonly holdings: Holdings,
+    private readonly stock: Stock,
     private readonly runs: Runs,
   ) {
-    this.ledger = ledgerOf(holdings.store);
+    this.ledger = ledgerOf(stock.store);
   }
 
   async load(): Promise<RemoteBundle[]> {
-    const { held, doomed } = await loadLedger(this.holdings.store);
+    const { held, doomed } = await loadLedger(this.stock.store);
     for (const bundle of held) this.held.set(bundle.id, bundle);
     for (const id of doomed) this.doomed.add(id);
     return held;
@@ -65,7 +65,7 @@ export class Mirror {
 
   /** Whether dtnd can be trusted with a bundle that is passing through. */
   suits({ info }: Summary): boolean {
-    const { clock } = this.holdings.host;
+    const { clock } = this.stock.host;
     if (mayHaveExpired(dtndExpiry(info), clock) || !lastsInDtnd(info, clock)) return false;
     // dtnd would queue it, and delete it as soon as an application took it.
     if (!isGroup(info.destination) && this.runs.last?.isRegistered(info.destination)) return false;
@@ -87,7 +87,7 @@ export class Mirror {
   }
 
   async read(bundle: RemoteBundle, damaged: (problem: string) => void): Promise<Content | undefined> {
-    const { clock } = this.holdings.host;
+    const { clock } = this.stock.host;
     const check = clock.now() - (this.checkedAt.get(bundle) ?? Number.NEGATIVE_INFINITY) > CHECK_LASTS;
     try {
       const content = await readBundle(this.client, bundle.id, bundle.info.size, check);
@@ -138,8 +138,8 @@ export class Mirror {
   /** Takes up a bundle that an application or one of dtnd's own convergence layers put in its store. */
   async adopt(id: string): Promise<void> {
     const needs = this.passedOver.get(id);
-    if (this.knows(id) || this.holdings.stopped) return;
-    if (needs !== undefined && (needs === Number.POSITIVE_INFINITY || !this.holdings.host.hasRoom(needs))) return;
+    if (this.knows(id) || this.stock.stopped) return;
+    if (needs !== undefined && (needs === Number.POSITIVE_INFINITY || !this.stock.host.hasRoom(needs))) return;
     this.busy.add(id);
     try {
       if (isNameable(id)) await this.takeUp(id);
@@ -153,7 +153,7 @@ export class Mirror {
   }
 
   private async takeUp(id: string): Promise<void> {
-    const { host, store } = this.holdings;
+    const { host, store } = this.stock;
     const content = await readBundle(this.client, id);
     // A deletion that crosses dtnd's own work on a bundle leaves the id listed with nothing behind it.
     if (!content) return this.doom(id);
@@ -166,7 +166,7 @@ export class Mirror {
       return this.passOver(id, 'it is for this node, and dtnd has not delivered it whole');
     }
     if (deletion && !local) return this.doom(id);
-    const refusal = await this.holdings.add(summary, async () => {
+    const refusal = await this.stock.add(summary, async () => {
       if (local) store.delivered.add(info);
       const bundle = this.note(summary, id);
       if (survey) this.queuedIn.set(bundle, survey.run);
@@ -179,7 +179,7 @@ export class Mirror {
   }
 
   private passOver(id: string, reason: string, needs = Number.POSITIVE_INFINITY): void {
-    if (!this.passedOver.has(id)) this.holdings.host.log.warn('a bundle in dtnd is not being routed', { id, reason });
+    if (!this.passedOver.has(id)) this.stock.host.log.warn('a bundle in dtnd is not being routed', { id, reason });
     this.passedOver.set(id, needs);
   }
 
@@ -193,15 +193,15 @@ export class Mirror {
   /** `run` is the run of dtnd that no longer lists the bundle. */
   private vanished(bundle: RemoteBundle, run?: string): void {
     if (!this.holds(bundle)) return;
-    const { clock, log } = this.holdings.host;
+    const { clock, log } = this.stock.host;
     const { info } = bundle;
     const expired = mayHaveExpired(dtndExpiry(info), clock);
     const collected = run !== undefined && this.queuedIn.get(bundle) === run && !expired && !isGroup(info.destination);
-    if (!collected && (isLocal(this.holdings.host, info.destination) || !isNearlyOver(info, clock))) {
+    if (!collected && (isLocal(this.stock.host, info.destination) || !isNearlyOver(info, clock))) {
       const cause = expired ? 'it has expired by the wall clock' : 'dtnd restarted, or was told to delete it';
       log.warn('a bundle is gone from dtnd, and we have no copy', { bundle: bundle.id, likelyCause: cause });
     }
     this.release(bundle);
-    this.holdings.remove(bundle, collected ? 'collected' : 'vanished');
+    this.stock.remove(bundle, collected ? 'collected' : 'vanished');
   }
 }

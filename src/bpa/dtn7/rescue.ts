@@ -1,8 +1,8 @@
 import { codeOf, messageOf } from '../../common/errors.js';
 import type { StoredBundle } from '../../store/bundles.js';
 import type { Summary } from '../../store/summary.js';
-import type { Holdings } from '../holdings.js';
 import { isLocal } from '../reception.js';
+import type { Stock } from '../stock.js';
 import type { DtndClient } from './client.js';
 import { readBundle } from './download.js';
 import { dtndExpiry, lastsInDtnd } from './expiry.js';
@@ -12,13 +12,13 @@ import { NEVER_QUEUED, type Parcels } from './parcels.js';
 
 /** Copies into our store the bundles that are not safe in dtnd's: those for this node, and those it would expire early. */
 export class Rescue {
-  /** Holdings goes on knowing a bundle by the object that it was first given. */
+  /** Stock goes on knowing a bundle by the object that it was first given. */
   private readonly copies = new WeakMap<Summary, StoredBundle>();
   private readonly unreadable = new WeakSet<Summary>();
 
   constructor(
     private readonly client: DtndClient,
-    private readonly holdings: Holdings,
+    private readonly stock: Stock,
     private readonly mirror: Mirror,
     private readonly parcels: Parcels,
   ) {}
@@ -29,15 +29,15 @@ export class Rescue {
 
   /** Rescues what needs it, and tells the host of each bundle that is thereby delivered. */
   async all(run: string): Promise<void> {
-    const { holdings } = this;
+    const { stock } = this;
     for (const bundle of this.mirror.bundles()) {
-      if (!this.isOurs(bundle) && lastsInDtnd(bundle.info, holdings.host.clock)) continue;
-      if (holdings.stopped || holdings.get(bundle.info.key) !== bundle) continue;
+      if (!this.isOurs(bundle) && lastsInDtnd(bundle.info, stock.host.clock)) continue;
+      if (stock.stopped || stock.get(bundle.info.key) !== bundle) continue;
       const wasDelivered = bundle.delivered;
       await this.one(bundle, wasDelivered ? (this.mirror.runOf(bundle) ?? run) : NEVER_QUEUED);
       if (wasDelivered || !bundle.delivered) continue;
-      holdings.host.delivered(bundle.info);
-      if (holdings.get(bundle.info.key) === bundle) for (const watcher of holdings.watchers) watcher.added(bundle);
+      stock.host.delivered(bundle.info);
+      if (stock.get(bundle.info.key) === bundle) for (const watcher of stock.watchers) watcher.added(bundle);
     }
   }
 
@@ -47,7 +47,7 @@ export class Rescue {
    */
   async one(bundle: RemoteBundle, run: string): Promise<void> {
     const { mirror, parcels } = this;
-    const { store } = this.holdings;
+    const { store } = this.stock;
     const { info } = bundle;
     if (this.unreadable.has(bundle) || store.refuse(info.size)) return;
     const ours = this.isOurs(bundle);
@@ -71,11 +71,11 @@ export class Rescue {
   }
 
   private isOurs({ info }: Summary): boolean {
-    return !info.fragment && isLocal(this.holdings.host, info.destination);
+    return !info.fragment && isLocal(this.stock.host, info.destination);
   }
 
   private async copy(bundle: RemoteBundle, delivered: boolean): Promise<StoredBundle | undefined> {
-    const { bundles } = this.holdings.store;
+    const { bundles } = this.stock.store;
     const { info, totalLength } = bundle;
     const content = await readBundle(this.client, bundle.id, info.size, true);
     if (!content) return undefined;
@@ -94,6 +94,6 @@ export class Rescue {
     // The poll reports a dtnd that is away, and the store its own faults.
     if (codeOf(error) === 'UNAVAILABLE' || codeOf(error) === 'STORE') return;
     if (codeOf(error) === 'MALFORMED') this.unreadable.add(bundle);
-    this.holdings.host.log.warn('a bundle cannot be copied from dtnd', { bundle: bundle.id, error: messageOf(error) });
+    this.stock.host.log.warn('a bundle cannot be copied from dtnd', { bundle: bundle.id, error: messageOf(error) });
   }
 }

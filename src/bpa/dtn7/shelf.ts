@@ -5,7 +5,7 @@ import { Group } from '../../store/group.js';
 import type { Spool } from '../../store/spool.js';
 import type { Summary } from '../../store/summary.js';
 import { outgoingBundle } from '../forwarding.js';
-import type { Holdings, Shelf } from '../holdings.js';
+import type { Shelf, Stock } from '../stock.js';
 import type { DtndClient } from './client.js';
 import { Handover } from './handover.js';
 import { byArrival, type RemoteBundle } from './ledger.js';
@@ -32,19 +32,19 @@ export class Dtn7Shelf implements Shelf {
 
   constructor(
     client: DtndClient,
-    private readonly holdings: Holdings,
+    private readonly stock: Stock,
     private readonly background: (work: Promise<unknown>) => void,
   ) {
     this.runs = new Runs(client);
-    this.parcels = new Parcels(holdings.store);
-    this.mirror = new Mirror(client, holdings, this.runs);
-    this.handover = new Handover(client, holdings, this.parcels, this.runs, (id) => this.mirror.knows(id));
-    this.tracker = new Tracker(client, holdings, this.parcels, this.runs);
-    this.rescue = new Rescue(client, holdings, this.mirror, this.parcels);
+    this.parcels = new Parcels(stock.store);
+    this.mirror = new Mirror(client, stock, this.runs);
+    this.handover = new Handover(client, stock, this.parcels, this.runs, (id) => this.mirror.knows(id));
+    this.tracker = new Tracker(client, stock, this.parcels, this.runs);
+    this.rescue = new Rescue(client, stock, this.mirror, this.parcels);
   }
 
   async load(): Promise<Summary[]> {
-    const ours = await this.holdings.store.bundles.load();
+    const ours = await this.stock.store.bundles.load();
     await this.parcels.load(ours);
     // A crash in a rescue leaves both entries. dtnd's copy must stay, since its disk store takes no deleted bundle back.
     for (const bundle of await this.mirror.load()) if (this.parcels.has(bundle.id)) this.mirror.release(bundle);
@@ -62,11 +62,11 @@ export class Dtn7Shelf implements Shelf {
   }
 
   refuse(bytes: number): string | undefined {
-    return this.away ?? this.holdings.store.refuse(bytes);
+    return this.away ?? this.stock.store.refuse(bytes);
   }
 
   async put(summary: Summary, head: BundleHead, payload: Uint8Array | Spool): Promise<Held> {
-    const { bundles } = this.holdings.store;
+    const { bundles } = this.stock.store;
     const suits = !summary.delivered && this.mirror.suits(summary);
     if (suits && payload instanceof Uint8Array) {
       const remote = await this.mirror.put(summary, { length: summary.info.size, data: joinBundle(head, payload) });
@@ -83,7 +83,7 @@ export class Dtn7Shelf implements Shelf {
 
   read(bundle: Held, damaged: (problem: string) => void): Promise<Content | undefined> {
     const copy = this.copyOf(bundle);
-    return 'id' in copy ? this.mirror.read(copy, damaged) : this.holdings.store.bundles.read(copy, damaged);
+    return 'id' in copy ? this.mirror.read(copy, damaged) : this.stock.store.bundles.read(copy, damaged);
   }
 
   /** One that lies in dtnd gets its mark only once we have a copy, which must wait if dtnd is away. */
@@ -92,7 +92,7 @@ export class Dtn7Shelf implements Shelf {
       if (!this.away) await this.rescue.one(bundle, NEVER_QUEUED);
       return bundle;
     }
-    const delivered = await this.holdings.store.bundles.deliver(bundle);
+    const delivered = await this.stock.store.bundles.deliver(bundle);
     this.parcels.add(delivered);
     return delivered;
   }
@@ -103,7 +103,7 @@ export class Dtn7Shelf implements Shelf {
       this.background(this.mirror.remove(copy));
       return;
     }
-    this.holdings.store.bundles.remove(copy);
+    this.stock.store.bundles.remove(copy);
     // A deletion that fails is on record, and is made at the next reconciliation.
     if (this.parcels.remove(bundle)) this.background(this.mirror.doom(dtndId(bundle.info)).catch(() => {}));
   }
@@ -111,10 +111,10 @@ export class Dtn7Shelf implements Shelf {
   lose(bundle: Held, problem: string): void {
     const copy = this.copyOf(bundle);
     if ('id' in copy) {
-      this.holdings.host.log.error("a bundle in dtnd's store is damaged and is lost", { bundle: copy.id, problem });
+      this.stock.host.log.error("a bundle in dtnd's store is damaged and is lost", { bundle: copy.id, problem });
       this.remove(copy);
     } else {
-      this.holdings.store.bundles.lose(copy, problem);
+      this.stock.store.bundles.lose(copy, problem);
       this.parcels.remove(bundle);
     }
   }
@@ -133,7 +133,7 @@ export class Dtn7Shelf implements Shelf {
 
   /** A large bundle is already in a file of ours by the time that it is known to be sound. */
   private async move(stored: StoredBundle): Promise<Held> {
-    const { bundles } = this.holdings.store;
+    const { bundles } = this.stock.store;
     let remote: RemoteBundle | undefined;
     try {
       const content = await bundles.read(stored, () => {});

@@ -1,6 +1,6 @@
 import { nodeOf } from '../../bundle/eid.js';
 import { codeOf } from '../../common/errors.js';
-import type { Holdings } from '../holdings.js';
+import type { Stock } from '../stock.js';
 import { type DtndClient, isNameable, type Tombstone } from './client.js';
 import { readBundle } from './download.js';
 import { dtndExpiry, mayHaveExpired } from './expiry.js';
@@ -24,7 +24,7 @@ type Finding = { state: 'absent' | 'hollow' } | { state: 'present'; expiry: numb
 export class Tracker {
   constructor(
     private readonly client: DtndClient,
-    private readonly holdings: Holdings,
+    private readonly stock: Stock,
     private readonly parcels: Parcels,
     private readonly runs: Runs,
   ) {}
@@ -92,7 +92,7 @@ export class Tracker {
   /** dtnd has deleted the bundle. `taken` is whether it is known to have accepted it first. */
   private gone({ parcel, receipt }: Case, taken: boolean, { run }: Survey): void {
     const { bundle } = parcel;
-    const { clock, log } = this.holdings.host;
+    const { clock, log } = this.stock.host;
     const group = isGroup(bundle.info.destination);
     const queued = taken && receipt.run !== NEVER_QUEUED;
     parcel.due = undefined;
@@ -100,7 +100,7 @@ export class Tracker {
     if (queued && !group && !mayHaveExpired(receipt.expiry ?? dtndExpiry(bundle.info), clock)) {
       // Without a receipt dtnd is not asked to delete it. The mirror clears away an id that is left listed.
       parcel.receipt = undefined;
-      this.holdings.remove(bundle, 'collected');
+      this.stock.remove(bundle, 'collected');
       return;
     }
     // With this on record it is looked into again only in dtnd's next run, and a clock that is set back changes nothing.

@@ -9,10 +9,10 @@ import type { StoredBundle } from '../../store/bundles.js';
 import type { NodeStore } from '../../store/open.js';
 import { MAX_INLINE_BYTES } from '../../store/spool.js';
 import { BaseAgent } from '../base-agent.js';
-import type { Shelf } from '../holdings.js';
 import { Origin } from '../origin.js';
 import { isLocal } from '../reception.js';
 import { Reporter } from '../reports.js';
+import type { Shelf } from '../stock.js';
 import type { Applications, BundleAgentHost, Delivery, SendOptions } from '../types.js';
 import { Mailboxes } from './mailboxes.js';
 
@@ -60,16 +60,16 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
 
   async start(host: BundleAgentHost): Promise<BundleInfo[]> {
     const context = this.open(host, () => shelfOf(this.store));
-    const { holdings } = context;
+    const { stock } = context;
     const bundles = await this.store.bundles.load();
-    this.origin = await Origin.load(holdings, this.hopLimit, this.options.random ?? Math.random);
+    this.origin = await Origin.load(stock, this.hopLimit, this.options.random ?? Math.random);
     if (this.options.statusReports) context.reporter = new Reporter(this.origin, host);
-    this.mailboxes = new Mailboxes(holdings, (head, { from }) =>
+    this.mailboxes = new Mailboxes(stock, (head, { from }) =>
       context.reporter?.report(head, 'delivery', REPORT_REASONS.none, from === undefined),
     );
-    holdings.watchers.push(this.mailboxes);
+    stock.watchers.push(this.mailboxes);
     this.context = context;
-    return holdings.restore(bundles);
+    return stock.restore(bundles);
   }
 
   describe(): string {
@@ -112,11 +112,11 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
   }
 
   private resolve(text: string): Eid {
-    return resolveLocalNode(parseEid(text), this.running().holdings.host.nodeIds);
+    return resolveLocalNode(parseEid(text), this.running().stock.host.nodeIds);
   }
 
   private localEid(text: string): Eid {
-    const { host } = this.running().holdings;
+    const { host } = this.running().stock;
     const eid = this.resolve(text);
     if (isLocal(host, eid)) return eid;
     throw new ProphetError('USAGE', `${eid} is not an endpoint of this node, which is ${host.nodeIds.join(' and ')}`);
@@ -143,7 +143,7 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
 
   /** A LocalNode endpoint that no ipn id has replaced must not leave, in the bundle or in a report about it. */
   private checkLocalNode(source: Eid, destination: Eid, reportTo: Eid): void {
-    const { host } = this.running().holdings;
+    const { host } = this.running().stock;
     const unresolved = [source, reportTo].find(isLocalNodeEid);
     const away = unresolved && [destination, reportTo].find((eid) => !isNullEid(eid) && !isLocal(host, eid));
     if (!away) return;
@@ -154,9 +154,9 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
   }
 
   private checkLimit(length: number): void {
-    const { holdings } = this.running();
-    if (holdings.stopped) throw new ProphetError('UNAVAILABLE', 'the node is stopping');
-    if (!holdings.host.hasRoom(length)) {
+    const { stock } = this.running();
+    if (stock.stopped) throw new ProphetError('UNAVAILABLE', 'the node is stopping');
+    if (!stock.host.hasRoom(length)) {
       throw new ProphetError('LIMIT', `a payload of ${length} bytes does not fit within the store's limit`);
     }
   }

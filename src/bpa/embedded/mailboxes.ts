@@ -4,7 +4,7 @@ import { type BundleInfo, expiryOf } from '../../bundle/info.js';
 import { Protection } from '../../bundle/security.js';
 import type { Content } from '../../store/bundles.js';
 import type { Summary } from '../../store/summary.js';
-import type { Holdings, Watcher } from '../holdings.js';
+import type { Stock, Watcher } from '../stock.js';
 import type { Delivery } from '../types.js';
 
 type Boxes = Map<Eid, Set<Summary>>;
@@ -31,7 +31,7 @@ export class Mailboxes implements Watcher {
   private closed = false;
 
   constructor(
-    private readonly holdings: Holdings,
+    private readonly stock: Stock,
     private readonly collected: (head: BundleHead, bundle: BundleInfo) => void,
   ) {}
 
@@ -58,7 +58,7 @@ export class Mailboxes implements Watcher {
         continue;
       }
       this.lent.add(bundle);
-      const content = await this.holdings.read(bundle).catch((error) => {
+      const content = await this.stock.read(bundle).catch((error) => {
         this.giveBack(bundle);
         throw error;
       });
@@ -74,11 +74,11 @@ export class Mailboxes implements Watcher {
 
   /** A bundle for a LocalNode endpoint may have been sent before the node had an ipn id. */
   private endpointOf({ info }: Summary): Eid {
-    return resolveLocalNode(info.destination, this.holdings.host.nodeIds);
+    return resolveLocalNode(info.destination, this.stock.host.nodeIds);
   }
 
   private hasExpired({ info }: Summary): boolean {
-    return expiryOf(info) <= this.holdings.host.clock.now();
+    return expiryOf(info) <= this.stock.host.clock.now();
   }
 
   private oldest(endpoint: Eid, wanted: Wanted): Summary | undefined {
@@ -118,7 +118,7 @@ export class Mailboxes implements Watcher {
   }
 
   private lend(bundle: Summary, content: Content): Delivery {
-    const { holdings } = this;
+    const { stock } = this;
     let settled = false;
     return {
       bundle: bundle.info,
@@ -130,9 +130,9 @@ export class Mailboxes implements Watcher {
       },
       confirm: () => {
         settled = true;
-        if (holdings.get(bundle.info.key) === bundle) this.collected(content.head, bundle.info);
-        holdings.remove(bundle, 'collected');
-        return holdings.store.flush();
+        if (stock.get(bundle.info.key) === bundle) this.collected(content.head, bundle.info);
+        stock.remove(bundle, 'collected');
+        return stock.store.flush();
       },
       release: () => {
         if (!settled) this.giveBack(bundle);

@@ -18,7 +18,7 @@ const DRAFT_LAYOUTS: Layouts = {
   SESS_INIT: {
     read(r) {
       const [keepalive, segmentMru, _datagramMru, transferMru] = [r.u16(), r.size(), r.size(), r.size()];
-      const nodeId = r.text('the node id', MAX_EID_BYTES);
+      const nodeId = r.countedText('the node id', MAX_EID_BYTES);
       return { type: 'SESS_INIT', keepalive, segmentMru, transferMru, nodeId, extensions: r.extensions() };
     },
     // A datagram MRU of 0 says that we have only the reliable service.

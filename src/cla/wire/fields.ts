@@ -1,30 +1,26 @@
 import { ByteReader } from '../../common/bytes.js';
 import { ProphetError } from '../../common/errors.js';
 import { KIB } from '../../common/units.js';
-import type { Extension } from './messages.js';
 
 /** A list is held whole until it has arrived. The only item defined so far takes 13 bytes. */
 const MAX_EXTENSION_BYTES = 16 * KIB;
 const CRITICAL = 0x01;
+
+export interface Extension {
+  critical: boolean;
+  type: number;
+  value: Uint8Array;
+}
 
 /** Thrown when a header goes on past the bytes at hand. It is no Error, because a stack trace is costly. */
 export class Incomplete {
   constructor(readonly missing: number) {}
 }
 
-/** Reads the big-endian fields of a message header from a stream's bytes. */
-export class FieldReader {
-  constructor(
-    private readonly buffer: Buffer,
-    public offset = 0,
-  ) {}
-
-  u8(): number {
-    return this.buffer[this.advance(1)] as number;
-  }
-
-  u16(): number {
-    return this.buffer.readUInt16BE(this.advance(2));
+/** Reads the fields of a message header from a stream, whose end is only the end so far. */
+export class FieldReader extends ByteReader {
+  constructor(buffer: Buffer, offset = 0) {
+    super(buffer, 'a message', offset);
   }
 
   u64(): bigint {
@@ -44,14 +40,13 @@ export class FieldReader {
   }
 
   /** UTF-8 after a 16-bit length. */
-  text(what: string, limit: number): string {
-    const length = within(this.u16(), limit, what);
-    return new ByteReader(this.bytes(length), what).text(length);
+  countedText(what: string, limit: number): string {
+    return this.text(within(this.u16(), limit, what), what);
   }
 
   extensions(): Extension[] {
     const what = 'a list of extension items';
-    const length = within(this.buffer.readUInt32BE(this.advance(4)), MAX_EXTENSION_BYTES, what);
+    const length = within(this.u32(), MAX_EXTENSION_BYTES, what);
     const items: Extension[] = [];
     if (length === 0) return items;
     for (const list = new ByteReader(this.bytes(length), what); list.remaining > 0; ) {
@@ -60,15 +55,8 @@ export class FieldReader {
     return items;
   }
 
-  private bytes(length: number): Buffer {
-    return this.buffer.subarray(this.advance(length), this.offset);
-  }
-
-  private advance(length: number): number {
-    const missing = this.offset + length - this.buffer.length;
-    if (missing > 0) throw new Incomplete(missing);
-    this.offset += length;
-    return this.offset - length;
+  protected override shortfall(missing: number): Incomplete {
+    return new Incomplete(missing);
   }
 }
 

@@ -2,8 +2,8 @@ import { MAX_EID_BYTES } from '../../bundle/eid.js';
 import { asBuffer } from '../../common/bytes.js';
 import { ProphetError } from '../../common/errors.js';
 import { REFUSAL_REASONS } from '../types.js';
-import { FieldReader, FieldWriter } from './fields.js';
-import { END, type Extension, type Message, REJECT_REASONS, START, type WireFormat } from './messages.js';
+import { type Extension, FieldReader, FieldWriter } from './fields.js';
+import { END, type Message, REJECT_REASONS, START, type WireFormat } from './messages.js';
 
 interface Layout<M> {
   read(fields: FieldReader): M;
@@ -34,7 +34,7 @@ export const RFC_9174_LAYOUTS: Layouts = {
       keepalive: r.u16(),
       segmentMru: r.size(),
       transferMru: r.size(),
-      nodeId: r.text('the node id', MAX_EID_BYTES),
+      nodeId: r.countedText('the node id', MAX_EID_BYTES),
       extensions: r.extensions(),
     }),
     write: (w, m) => w.u16(m.keepalive).size(m.segmentMru).size(m.transferMru).text(m.nodeId).extensions(m.extensions),

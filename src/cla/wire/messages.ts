@@ -1,15 +1,9 @@
 import type { RefusalReason } from '../types.js';
-import type { FieldReader } from './fields.js';
+import type { Extension, FieldReader } from './fields.js';
 
 /** Segment flags. */
 export const END = 0x01;
 export const START = 0x02;
-
-export interface Extension {
-  critical: boolean;
-  type: number;
-  value: Uint8Array;
-}
 
 export interface SessionInit {
   type: 'SESS_INIT';

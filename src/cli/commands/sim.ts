@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises';
 import { Option } from 'commander';
 import { formatSize } from '../../common/units.js';
-import { STRATEGY_NAMES } from '../../routing/strategies.js';
+import { STRATEGY_NAMES } from '../../routing/index.js';
 import { communityTrace } from '../../sim/community.js';
 import { htmlReport } from '../../sim/html.js';
 import { readTrace } from '../../sim/load.js';

@@ -5,7 +5,7 @@ import type { HistoryRow, TableRow } from '../../agent/report/table.js';
 import { nodeOf, parseEid } from '../../bundle/eid.js';
 import { ProphetError } from '../../common/errors.js';
 import { parseDuration, SECOND } from '../../common/units.js';
-import { matches, parsePattern } from '../../routing/patterns.js';
+import { matches, parsePattern } from '../../routing/index.js';
 import { checked, type Define, parseCount, withExamples } from '../command.js';
 import { ago, bar, probability, sparkline } from '../format.js';
 import { askOrRead, type NodeFlags, report, withNodeFlags } from '../node-access.js';

@@ -53,8 +53,8 @@ export const target: FuzzTarget = {
       }
     }
     peer.link.handleClose();
-    for (const { p } of peer.router.table.all()) assert.ok(p >= 0 && p <= 0.99);
+    for (const { p } of peer.router.view.table.all()) assert.ok(p >= 0 && p <= 0.99);
     assert.equal(peer.router.requested.size, 0);
-    assert.equal(peer.router.bundles.get(held.key)?.pending ?? 0, 0);
+    assert.equal(peer.router.view.bundles.get(held.key)?.pending ?? 0, 0);
   },
 };

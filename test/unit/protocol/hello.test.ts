@@ -69,7 +69,7 @@ describe('Hello state tables (5.2.1)', () => {
   ])('%s: another TLV is discarded and draws one %s a period (note 1)', (state, sent) => {
     const peer = inState(state);
     expect([peer.send(tlv.rib()), peer.send(tlv.rib())]).toEqual([[sent], []]);
-    expect(peer.router.table.size).toBe(0);
+    expect(peer.router.view.table.size).toBe(0);
   });
 
   test('ESTAB: one ACK a period (notes 2 and 3)', () => {
@@ -107,7 +107,7 @@ describe('high-level state tables (5.1)', () => {
   test.each(['SYNRCVD', 'ESTAB'])('Neighbor Gone in %s leads to WAIT_NB', (state) => {
     const { link, router } = inState(state);
     link.handleClose();
-    expect([link.state, link.pollTimeout(), router.neighbors.size]).toEqual(['WAIT_NB', undefined, 0]);
+    expect([link.state, link.pollTimeout(), router.neighborhood.peers.size]).toEqual(['WAIT_NB', undefined, 0]);
   });
 
   test('HELLO: a peer that never finishes is dropped, however much it sends', () => {

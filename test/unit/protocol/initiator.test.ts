@@ -23,8 +23,8 @@ describe('Initiator state tables (5.3.4.2)', () => {
   test('CREATE_DR: on entry the SYN node has ID 0 and makes even IDs, the other 1 and odd IDs', () => {
     const ids = [true, false].map((client) => {
       const peer = scripted({ client });
-      peer.router.table.encounter(eid('c'), 0);
-      peer.router.table.encounter(eid('d'), 0);
+      peer.router.beliefs.table.encounter(eid('c'), 0);
+      peer.router.beliefs.table.encounter(eid('d'), 0);
       peer.establish();
       return [peer.link.roles.exchange.dictionary.idOf(eid('a')), ...peer.last('ribd').ids];
     });
@@ -42,7 +42,7 @@ describe('Initiator state tables (5.3.4.2)', () => {
 
   test("CREATE_DR: in sequential operation the SYNACK node starts at the peer's RIB, and repeats no EID", () => {
     const peer = inState('CREATE_DR');
-    peer.router.table.encounter(eid('c'), 0);
+    peer.router.beliefs.table.encounter(eid('c'), 0);
     expect(peer.send([tlv.ribd({ 2: eid('c') }), tlv.rib({ 2: 0.5 })])).toEqual(['ribd', 'rib', 'offer']);
     expect([peer.last('ribd').ids, peer.last('rib').ids, stateOf(peer)]).toEqual([[], [2], 'SEND_DR']);
   });
@@ -157,10 +157,10 @@ describe('Initiator state tables (5.3.4.2)', () => {
   test('REQUEST: a bundle awaited from another neighbour is asked for once that one has gone', () => {
     const peer = inState('SEND_DR');
     const other = peer.meet('c');
-    other.requests.select([offered(1)], 0);
+    other.handleOffers([offered(1)], 0);
     peer.send(tlv.offer([entry(1)]));
     expect(peer.last('response')).toEqual(tlv.response());
-    peer.router.close(other);
+    other.close();
     peer.output();
     expect(peer.last('response')).toEqual(tlv.response([entry(1)]));
   });

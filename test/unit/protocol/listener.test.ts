@@ -3,8 +3,7 @@ import { entry, scripted, tlv } from '../../support/scripted-peer.js';
 import { bundle, eid } from '../../support/test-router.js';
 
 const stateOf = (peer) => peer.link.roles.listener.state;
-const queued = (peer) =>
-  Array.from({ length: peer.neighbor.transfers.waiting }, () => peer.neighbor.transfers.next().key);
+const queued = (peer) => (peer.neighbor.hasTransfers ? [peer.neighbor.pollTransfer().key, ...queued(peer)] : []);
 const STATES = ['WAIT_DICT', 'WAIT_RIB', 'OFFER', 'SND_BUNDLE', 'WAIT_MORE'];
 
 /** Node a holds three bundles for b. Its own Initiator is kept quiet. */
@@ -73,7 +72,7 @@ describe('Listener state tables (5.3.4.3)', () => {
   test.each([true, false])('WAIT_RIB: a RIB (more: %s) with an unknown ID aborts and changes no value', (more) => {
     const peer = inState('WAIT_RIB');
     peer.send(tlv.rib({ 3: 0.5, 7: 0.5 }, more));
-    expect([peer.last('error'), peer.link.state, peer.router.table.size]).toMatchObject([
+    expect([peer.last('error'), peer.link.state, peer.router.view.table.size]).toMatchObject([
       { kind: 1, id: 7 },
       'WAIT_NB',
       0,
@@ -92,8 +91,8 @@ describe('Listener state tables (5.3.4.3)', () => {
     ['SND_BUNDLE', () => tlv.response([], true), /finish its response/],
   ])('%s: a time-out repeats nothing, and the third ends the link', (state, before, reason) => {
     const peer = inState(state);
-    const transfer = peer.neighbor.transfers.next();
-    if (transfer) peer.neighbor.transfers.finish(transfer, 'sent', 0);
+    const transfer = peer.neighbor.pollTransfer();
+    if (transfer) peer.neighbor.handleTransferEnd(transfer, { outcome: 'sent' }, 0);
     peer.send(before());
     expect([peer.wait(14_999), stateOf(peer), peer.link.failure]).toEqual([[], state, undefined]);
     peer.wait(1);
@@ -121,7 +120,7 @@ describe('Listener state tables (5.3.4.3)', () => {
   test.each(['OFFER', 'SND_BUNDLE', 'WAIT_MORE'])('%s: REQempty leads to WAIT_MORE', (state) => {
     const peer = inState(state);
     expect([peer.send(tlv.response()), stateOf(peer)]).toEqual([[], 'WAIT_MORE']);
-    expect(peer.neighbor.decisions.outcome(peer.router.bundles.get(peer.keys[2]))).toBe('declined');
+    expect(peer.neighbor.decisions.outcome(peer.router.view.bundles.get(peer.keys[2]))).toBe('declined');
   });
 
   test('WAIT_MORE: More Bundles are offered at once, if the strategy chooses them', () => {
@@ -179,13 +178,13 @@ describe('peers that are literal, slow or odd', () => {
 
   test('SND_BUNDLE: once the bundles are sent, a RIB is answered without an empty Response before it', () => {
     const peer = inState('SND_BUNDLE');
-    peer.neighbor.transfers.finish(peer.neighbor.transfers.next(), 'sent', 0);
+    peer.neighbor.handleTransferEnd(peer.neighbor.pollTransfer(), { outcome: 'sent' }, 0);
     expect(peer.send([tlv.ribd(), tlv.rib()])).toEqual(['offer']);
   });
 
   test('offer sets start small and grow, and a large one is given time to cross a slow link', () => {
     const peer = inState('WAIT_MORE');
-    peer.neighbor.transfers.finish(peer.neighbor.transfers.next(), 'sent', 0);
+    peer.neighbor.handleTransferEnd(peer.neighbor.pollTransfer(), { outcome: 'sent' }, 0);
     for (let i = 0; i < 3000; i++) peer.store(bundle('b'));
     peer.output();
     const sizes = [peer.last('offer').entries.length];
@@ -199,7 +198,7 @@ describe('peers that are literal, slow or odd', () => {
   test('a name that other peers would refuse as too long does not enter the table', () => {
     const peer = inState('WAIT_RIB');
     peer.send([tlv.ribd({ 5: 'dtn://'.padEnd(1024, 'x') }), tlv.rib({ 3: 0.9, 5: 0.9 })]);
-    expect([...peer.router.table.all()].map(({ destination }) => destination)).toEqual([eid('b'), eid('c')]);
+    expect([...peer.router.view.table.all()].map(({ destination }) => destination)).toEqual([eid('b'), eid('c')]);
   });
 
   test("the peer's String ID stands for the EID of its Hello, which may be an endpoint", () => {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../../src/common/random.js';
-import { STRATEGY_NAMES } from '../../../src/routing/strategies.js';
+import { STRATEGY_NAMES } from '../../../src/routing/policies/strategies.js';
 import { Mesh } from '../../support/mesh.js';
 import { bundle, eid } from '../../support/test-router.js';
 
@@ -52,7 +52,12 @@ test.each(Array.from({ length: 60 }, (_, seed) => seed))('random contacts, cuts 
     const { delivered, router, falseAcks } = mesh.nodes[name];
     const due = made.filter(([to]) => to === name).map(([, { key }]) => key);
     expect(delivered.toSorted()).toEqual(due.toSorted());
-    expect([router.bundles.count, router.requested.size, router.neighbors.size, falseAcks]).toEqual([0, 0, 4, []]);
+    expect([router.view.bundles.count, router.requested.size, router.neighborhood.peers.size, falseAcks]).toEqual([
+      0,
+      0,
+      4,
+      [],
+    ]);
   }
   // At rest, nothing but tables moves, and tables still do.
   const { transfers, controlBytes } = mesh;
@@ -68,10 +73,10 @@ test('A and B stay connected, then B meets C: within one period A knows C and ha
   mesh.connect('a', 'b');
   mesh.run(1000);
   visit(mesh, 'b', 'c');
-  expect([a.p('c', mesh.now), b.router.bundles.count]).toEqual([0, 0]);
+  expect([a.p('c', mesh.now), b.router.view.bundles.count]).toEqual([0, 0]);
   mesh.run(45_000);
   expect(a.p('c', mesh.now)).toBeGreaterThan(0.2);
-  expect(b.router.bundles.get(forC.key)).toBeDefined();
+  expect(b.router.view.bundles.get(forC.key)).toBeDefined();
 });
 
 test('a cut at any moment spends no forward, and the bundle is offered at the next contact', () => {
@@ -80,7 +85,7 @@ test('a cut at any moment spends no forward, and the bundle is offered at the ne
     const { mesh, a, b } = meshOf('ab', { strategy: 'epidemic' });
     const forC = own('a', 'c');
     a.store(forC);
-    const held = a.router.bundles.get(forC.key);
+    const held = a.router.view.bundles.get(forC.key);
     const cut = mesh.connect('a', 'b');
     mesh.run(ms);
     const outcome = cut.ends[0].neighbor?.decisions.outcome(held);
@@ -89,7 +94,7 @@ test('a cut at any moment spends no forward, and the bundle is offered at the ne
     mesh.run(100);
     expect([held.forwards, held.pending]).toEqual([outcome === 'sent' ? 1 : 0, 0]);
     visit(mesh, 'a', 'b');
-    expect([b.router.bundles.count, mesh.transfers]).toEqual([1, 1]);
+    expect([b.router.view.bundles.count, mesh.transfers]).toEqual([1, 1]);
   }
   expect([...outcomes]).toEqual(expect.arrayContaining(['offered', 'sending', 'sent']));
 });
@@ -101,13 +106,13 @@ test('three neighbours that hold one bundle send it once between them', () => {
   for (const name of 'abc') mesh.connect(name, 'd');
   mesh.run(1000);
   expect([d.delivered, mesh.transfers]).toEqual([[forD.key], 1]);
-  expect([a, b, c].map(({ router }) => router.bundles.count)).toEqual([0, 0, 0]);
+  expect([a, b, c].map(({ router }) => router.view.bundles.count)).toEqual([0, 0, 0]);
 });
 
 test('on an unchanged link each later round costs under 5% of the first', () => {
   const { mesh, a } = meshOf('ab', { strategy: 'epidemic' });
   for (let i = 0; i < 1000; i++) {
-    a.router.table.encounter(eid(`n${i}`), 0);
+    a.router.beliefs.table.encounter(eid(`n${i}`), 0);
     const info = bundle(`n${i}`);
     for (const node of Object.values(mesh.nodes)) node.store(info);
   }
@@ -127,7 +132,7 @@ test('10,000 bundles with no route cause no more wake-ups than one does', () => 
     for (let i = 0; i < count; i++) a.store(own('a', `n${i % 1000}`));
     mesh.connect('a', 'b');
     mesh.run(600_000);
-    expect([a.router.bundles.count, mesh.transfers]).toEqual([count, 0]);
+    expect([a.router.view.bundles.count, mesh.transfers]).toEqual([count, 0]);
     return { steps: mesh.steps, bytes: mesh.controlBytes };
   });
   expect(many.steps).toBeLessThan(1.1 * one.steps);
@@ -148,7 +153,7 @@ test('a table sent as changes stays close to the true one', () => {
 
 test('a name is kept once for all links, and no longer than something uses it', () => {
   const { mesh, a, b, c } = meshOf('abc', { strategy: 'epidemic' });
-  for (let i = 0; i < 100; i++) for (const node of [b, c]) node.router.table.encounter(eid(`n${i}`), 0);
+  for (let i = 0; i < 100; i++) for (const node of [b, c]) node.router.beliefs.table.encounter(eid(`n${i}`), 0);
   b.store(own('b', 'far'));
   const cuts = [mesh.connect('a', 'b'), mesh.connect('a', 'c')];
   mesh.run(2000);
@@ -158,7 +163,7 @@ test('a name is kept once for all links, and no longer than something uses it', 
   a.router.handleTimeout(1e10);
   expect(a.router.names.size).toBe(0);
 
-  a.router.table.encounter(eid('new'), 1e10);
+  a.router.beliefs.table.encounter(eid('new'), 1e10);
   const { table } = cuts[0].ends[0].neighbor;
   expect([table.get(eid('n7')), table.get(eid('new'))]).toEqual([expect.closeTo(0.5), 0]);
 });
@@ -166,9 +171,9 @@ test('a name is kept once for all links, and no longer than something uses it', 
 test('a store larger than one offer set crosses whole', () => {
   const mesh = new Mesh(1, 1);
   const [a, b] = [mesh.add('a'), mesh.add('b', { strategy: 'grtr' })];
-  b.router.table.encounter(eid('c'), 0);
+  b.router.beliefs.table.encounter(eid('c'), 0);
   for (let i = 0; i < 5000; i++) a.store(own('a', 'c'));
   mesh.connect('a', 'b');
   mesh.run(10_000);
-  expect(b.router.bundles.count).toBe(5000);
+  expect(b.router.view.bundles.count).toBe(5000);
 });

@@ -8,7 +8,7 @@ function fullRelay() {
   const relay = testRouter('relay', { strategy: 'epidemic', count: 2 });
   for (let i = 0; i < 2; i++) relay.store(bundle('d'));
   const source = relay.meet('src');
-  const takes = (destination, now = 0) => source.requests.select([bundle(destination)], now).length === 1;
+  const takes = (destination, now = 0) => source.handleOffers([bundle(destination)], now).length === 1;
   return { ...relay, takes };
 }
 
@@ -36,10 +36,8 @@ test.each([
   ['handed over in fragments', { unlinked: PLAIN }, true],
 ])('a copy that has been %s makes room', (_, options, split) => {
   const relay = fullRelay();
-  const { offers, transfers } = relay.meet('d', {}, 0, options);
-  const held = offers.next(0);
-  transfers.offer(held);
-  transfers.request(held.info);
-  transfers.finish(transfers.next(), 'sent', 0, 0, split);
+  const neighbor = relay.meet('d', {}, 0, options);
+  neighbor.handleRequest(neighbor.pollOffer(0)[0].held.info);
+  neighbor.handleTransferEnd(neighbor.pollTransfer(), { outcome: 'sent', split }, 0);
   expect([relay.takes('d'), relay.takes('d')]).toEqual([true, false]);
 });

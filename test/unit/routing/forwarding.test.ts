@@ -1,30 +1,28 @@
 import { describe, expect, test } from 'vitest';
-import { copiesOf } from '../../../src/routing/spread.js';
-import { STRATEGY_NAMES } from '../../../src/routing/strategies.js';
+import { copiesOf } from '../../../src/routing/policies/copy-count.js';
+import { STRATEGY_NAMES } from '../../../src/routing/policies/strategies.js';
 import { bundle, eid, testRouter } from '../../support/test-router.js';
 
 /** Node a, which learns nothing by transitivity, knows d at 0.5 and holds a bundle for it. */
 function holder(strategy, options = {}) {
   const a = testRouter('a', { strategy, ...options, parameters: { beta: 0, maxForwards: 2, ...options.parameters } });
-  a.router.table.encounter(eid('d'), 0);
+  a.router.beliefs.table.encounter(eid('d'), 0);
   const info = bundle('d', options.bundle);
   a.store(info);
-  return { ...a, held: a.router.bundles.get(info.key) };
+  return { ...a, held: a.router.view.bundles.get(info.key) };
 }
 
 function offers(neighbor) {
   const pieces = [];
-  for (let held = neighbor.offers.next(0); held; held = neighbor.offers.next(0))
-    pieces.push(...neighbor.transfers.offer(held));
+  for (let next = neighbor.pollOffer(0); next; next = neighbor.pollOffer(0)) pieces.push(...next);
   return pieces;
 }
 
 /** The neighbour takes all that it is offered. */
 function serve(neighbor, outcome = 'sent', arrived = 0) {
   const pieces = offers(neighbor);
-  for (const { held, range } of pieces)
-    neighbor.transfers.request({ ...held.info, fragment: range ?? held.info.fragment });
-  for (const _ of pieces) neighbor.transfers.finish(neighbor.transfers.next(), outcome, 0, arrived);
+  for (const { held, range } of pieces) neighbor.handleRequest({ ...held.info, fragment: range ?? held.info.fragment });
+  for (const _ of pieces) neighbor.handleTransferEnd(neighbor.pollTransfer(), { outcome, arrived }, 0);
   return pieces;
 }
 
@@ -77,10 +75,10 @@ describe('strategies (3.6)', () => {
     const { decisions } = a.meet('b', { d: 0.25 });
     const values = { own: expect.closeTo(0.5), peer: expect.closeTo(0.25) };
     expect(decisions.get(a.held)).toEqual({ outcome: 'not-offered', rule: 'P(peer) <= P(own)', ...values });
-    a.router.holdings.remove(a.held);
+    a.router.handleRemoved(a.held.info.key, 'used');
     const next = bundle('a');
-    a.router.holdings.admit(next, 0);
-    expect(decisions.outcome(a.router.bundles.get(next.key))).toBe('unconsidered');
+    a.router.admit(next, 0);
+    expect(decisions.outcome(a.router.view.bundles.get(next.key))).toBe('unconsidered');
   });
 });
 
@@ -103,7 +101,7 @@ describe('adaptive at work', () => {
     const copies = [...'bbc'].map((name) => {
       const neighbor = a.meet(name);
       offers(neighbor);
-      neighbor.transfers.answered();
+      neighbor.handleAnswer();
       return copiesOf(a.held);
     });
     expect(copies).toEqual([1, 1, 2]);
@@ -155,8 +153,8 @@ describe('cut transfers', () => {
     serve(a.meet('b'), 'cut', 300_000);
     const neighbor = a.meet('c');
     for (const { range } of offers(neighbor)) {
-      neighbor.transfers.request({ ...a.held.info, fragment: range });
-      neighbor.transfers.finish(neighbor.transfers.next(), 'sent', 0);
+      neighbor.handleRequest({ ...a.held.info, fragment: range });
+      neighbor.handleTransferEnd(neighbor.pollTransfer(), { outcome: 'sent' }, 0);
       expect([a.held.forwards, a.held.custody]).toEqual([0, true]);
     }
   });
@@ -168,18 +166,18 @@ describe('cut transfers', () => {
       bundle('d', { ...large, sequence: whole.sequence, fragment: { offset, length }, payloadLength: length });
     b.store(part(0, 350_000));
     const pieces = [part(0, 300_000), part(300_000, 700_000)];
-    expect(b.meet('a').requests.select(pieces, 0)).toEqual([pieces[1]]);
+    expect(b.meet('a').handleOffers(pieces, 0)).toEqual([pieces[1]]);
   });
 
   test('a bundle that is dropped while queued or while being sent is counted once', () => {
     const a = holder('epidemic');
     a.store(bundle('d'));
     const neighbor = a.meet('b');
-    for (const { held } of offers(neighbor)) neighbor.transfers.request(held.info);
-    const sending = neighbor.transfers.next();
+    for (const { held } of offers(neighbor)) neighbor.handleRequest(held.info);
+    const sending = neighbor.pollTransfer();
     a.router.handleTimeout(1e9);
-    neighbor.transfers.finish(sending, 'sent', 1e9);
-    expect([neighbor.transfers.next(), neighbor.transfers.busy, a.dropped.length, a.router.bundles.bytes]).toEqual([
+    neighbor.handleTransferEnd(sending, { outcome: 'sent' }, 1e9);
+    expect([neighbor.pollTransfer(), neighbor.sending, a.dropped.length, a.router.view.bundles.bytes]).toEqual([
       undefined,
       false,
       2,
@@ -195,12 +193,12 @@ describe('gateways and plain neighbours (2.3)', () => {
     const a = holder('epidemic');
     a.store(bundle('e'));
     expect(serve(a.meet('e', {}, 0, { unlinked: PLAIN })).map(({ held }) => held.node)).toEqual([eid('e')]);
-    expect([a.p('e'), a.router.acks.size, a.router.bundles.count]).toEqual([0.5, 1, 1]);
+    expect([a.p('e'), a.router.view.acks.size, a.router.view.bundles.count]).toEqual([0.5, 1, 1]);
   });
 
   test('the next hop takes what an imported route matches, except for nodes known in the zone', () => {
     const a = holder('grtr');
-    a.router.routes.imported.set(eid('*'), { pattern: eid('*'), via: eid('hop'), p: 1 });
+    a.router.setRoute(eid('*'), { pattern: eid('*'), via: eid('hop'), p: 1 }, 0);
     const outside = bundle('earth');
     a.store(outside);
     serve(a.meet('hop', {}, 0, { unlinked: PLAIN }));
@@ -209,16 +207,16 @@ describe('gateways and plain neighbours (2.3)', () => {
 
   test('a next hop that speaks PRoPHET takes the bundle, and is sent no ACK that would make it drop it', () => {
     const a = testRouter('a');
-    a.router.routes.imported.set(eid('*'), { pattern: eid('*'), via: eid('hop'), p: 1 });
+    a.router.setRoute(eid('*'), { pattern: eid('*'), via: eid('hop'), p: 1 }, 0);
     a.store(bundle('earth'));
-    expect([serve(a.meet('hop')).length, a.router.acks.size, a.dropped]).toEqual([1, 0, []]);
+    expect([serve(a.meet('hop')).length, a.router.view.acks.size, a.dropped]).toEqual([1, 0, []]);
   });
 
   test('imported routes and the alias are advertised, and do not age', () => {
     const a = testRouter('a', { aliases: ['ipn:1.0'] });
-    a.router.routes.imported.set(eid('e*'), { pattern: eid('e*'), via: eid('hop'), p: 0.8 });
+    a.router.setRoute(eid('e*'), { pattern: eid('e*'), via: eid('hop'), p: 0.8 }, 0);
     const advertised = {};
-    a.meet('b').advertiser.advertise(false, 1e9, ({ text }, p) => Object.assign(advertised, { [text]: p }));
+    a.meet('b').pollRib(false, 1e9, ({ text }, p) => Object.assign(advertised, { [text]: p }));
     expect(advertised).toEqual({ 'ipn:1.0': 1, 'dtn://e*/': 0.8 });
   });
 });

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { strategyContract } from '../../../src/contracts/strategy.js';
 import { decayRate, RFC_PARAMETERS } from '../../../src/routing/parameters.js';
-import { profile } from '../../../src/routing/profiles.js';
-import { STRATEGIES, STRATEGY_NAMES } from '../../../src/routing/strategies.js';
+import { profile } from '../../../src/routing/policies/profiles.js';
+import { STRATEGIES, STRATEGY_NAMES } from '../../../src/routing/policies/strategies.js';
 
 describe.each(STRATEGY_NAMES)('%s', (name) => {
   for (const check of strategyContract) test(check.name, () => check.run(STRATEGIES[name]));

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { matches, parsePattern } from '../../../src/routing/patterns.js';
-import { MAX_DESTINATIONS } from '../../../src/routing/table.js';
+import { matches, parsePattern } from '../../../src/routing/beliefs/patterns.js';
+import { MAX_DESTINATIONS } from '../../../src/routing/beliefs/predictabilities.js';
 import { eid, testRouter } from '../../support/test-router.js';
 
 const UNIT = 30_000;
@@ -9,7 +9,7 @@ const aged = (p, ms) => p * 0.999 ** (ms / UNIT);
 const eq1 = (old, interval) => old + (0.99 - old) * 0.7 * Math.min(1, interval / I_TYP);
 
 function visits(node, peer, ...times) {
-  for (const time of times) node.router.close(node.meet(peer, {}, time));
+  for (const time of times) node.meet(peer, {}, time).close();
 }
 
 describe('equations (2.1.2)', () => {
@@ -38,7 +38,7 @@ describe('equations (2.1.2)', () => {
     a.meet('b', { c: 0.8, d: 0.3, a: 0.9, b: 0.99 });
     a.meet('e', { c: 0.5, d: 0.6 });
     expect(['b', 'c', 'd', 'a'].map((name) => a.p(name))).toEqual([0.5, 0.5 * 0.8 * 0.9, 0.5 * 0.6 * 0.9, 0]);
-    expect(['c', 'd'].map((name) => a.router.table.entry(eid(name)).via)).toEqual([eid('b'), eid('e')]);
+    expect(['c', 'd'].map((name) => a.router.view.table.entry(eid(name)).via)).toEqual([eid('b'), eid('e')]);
   });
 });
 
@@ -49,7 +49,7 @@ describe('simultaneous contacts (3.2.2)', () => {
     z.meet('b', {}, 600_000);
     const pA = eq1(aged(0.5, 600_000), 600_000);
     expect([z.p('a', 600_000), z.p('b', 600_000)]).toEqual([expect.closeTo(pA, 12), 0.5]);
-    z.router.exchange(a, new Map(), undefined, 660_000);
+    a.handleRib(new Map(), undefined, 660_000);
     expect(z.p('a', 660_000)).toBeCloseTo(eq1(aged(pA, 60_000), 60_000), 12);
     expect(z.p('b', 660_000)).toBeCloseTo(eq1(aged(0.5, 60_000), 60_000), 12);
   });
@@ -86,7 +86,7 @@ describe('optimisations (2.1.3)', () => {
     const late = 1700 * UNIT;
     visits(a, 'b', 0);
     a.meet('c', { weak: 0.2 }, late);
-    expect([a.p('b', late) > 0, a.p('weak', late) > 0, a.router.table.size]).toEqual(
+    expect([a.p('b', late) > 0, a.p('weak', late) > 0, a.router.view.table.size]).toEqual(
       removeLow ? [false, false, 1] : [true, true, 3],
     );
     visits(a, 'b', late);
@@ -108,7 +108,7 @@ describe('defences (6.1.1)', () => {
     const a = testRouter('a');
     a.meet('b', Object.fromEntries(Array.from({ length: MAX_DESTINATIONS + 10 }, (_, i) => [`n${i}`, 0.9])));
     a.meet('c');
-    expect([a.router.table.size, a.p('c')]).toEqual([MAX_DESTINATIONS, 0.5]);
+    expect([a.router.view.table.size, a.p('c')]).toEqual([MAX_DESTINATIONS, 0.5]);
   });
 });
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { seededRandom } from '../../../src/common/random.js';
-import { profile } from '../../../src/routing/profiles.js';
-import { STRATEGY_NAMES } from '../../../src/routing/strategies.js';
+import { profile } from '../../../src/routing/policies/profiles.js';
+import { STRATEGY_NAMES } from '../../../src/routing/policies/strategies.js';
 import { communityTrace } from '../../../src/sim/community.js';
 import { completeScenario } from '../../../src/sim/load.js';
 import { metricsOf } from '../../../src/sim/metrics.js';

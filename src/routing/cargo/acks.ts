@@ -1,0 +1,106 @@
+import type { Eid, NodeId } from '../../bundle/eid.js';
+import { type BundleId, bundleKey, wholeKey } from '../../bundle/info.js';
+import { MIB } from '../../common/units.js';
+import type { NamePool } from '../name-pool.js';
+
+/** Peers choose how many ACKs there are. Past this much memory, about 200,000 ACKs, the oldest go first. */
+const MAX_WEIGHT = 48 * MIB;
+const WEIGHT_OF_ONE = 180;
+
+/** A PRoPHET ACK (RFC 6693 section 3.5). */
+export interface Ack extends BundleId {
+  destination: Eid;
+  /** It is passed on until then. */
+  expiresAt: number;
+  /** It is remembered until then, so that it is not learned afresh from a neighbour that heard it later. */
+  forgetAt: number;
+}
+
+export interface KnownAck extends Ack {
+  key: string;
+  /** Rises with each ACK learned. */
+  serial: number;
+  /** The last neighbour that was heard to have it. */
+  from: NodeId | undefined;
+}
+
+const weightOf = (ack: KnownAck): number => WEIGHT_OF_ONE + ack.key.length + ack.destination.length;
+
+export class AckTable {
+  private readonly byKey = new Map<string, KnownAck>();
+  private log: KnownAck[] = [];
+  private weight = 0;
+  private serial = 0;
+
+  constructor(
+    private readonly names: NamePool,
+    private readonly forgotten: (key: string) => void,
+  ) {}
+
+  /** The serial of the newest ACK. */
+  get latest(): number {
+    return this.serial;
+  }
+
+  get size(): number {
+    return this.byKey.size;
+  }
+
+  get(key: string): KnownAck | undefined {
+    return this.byKey.get(key);
+  }
+
+  /** The ACK for this bundle, or for the whole of which it is a fragment. */
+  covering(id: BundleId, key = bundleKey(id)): KnownAck | undefined {
+    return this.byKey.get(key) ?? (id.fragment && this.byKey.get(wholeKey(id)));
+  }
+
+  add(key: string, ack: Ack, from?: NodeId): KnownAck {
+    const { creationTime, sequence, fragment, expiresAt, forgetAt } = ack;
+    const [source, destination] = [this.shared(ack.source), this.shared(ack.destination)];
+    const serial = ++this.serial;
+    const known = { source, creationTime, sequence, fragment, destination, expiresAt, forgetAt, key, serial, from };
+    this.byKey.set(key, known);
+    this.log.push(known);
+    this.weight += weightOf(known);
+    if (this.weight > MAX_WEIGHT) this.keep(() => this.weight <= 0.9 * MAX_WEIGHT);
+    return known;
+  }
+
+  heardAgain(key: string, from: NodeId): void {
+    const known = this.byKey.get(key);
+    if (known) known.from = from;
+  }
+
+  /** Up to `limit` ACKs that were learned after the one with `serial`, oldest first. */
+  since(serial: number, limit: number): KnownAck[] {
+    let [low, high] = [0, this.log.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if ((this.log[middle] as KnownAck).serial > serial) high = middle;
+      else low = middle + 1;
+    }
+    return this.log.slice(low, low + limit);
+  }
+
+  prune(now: number): void {
+    this.keep((ack) => ack.forgetAt > now);
+  }
+
+  /** Each bundle brings its own copies of its EIDs, which would outweigh the rest of its ACK. */
+  private shared(eid: Eid): Eid {
+    const last = this.log.at(-1);
+    if (eid === last?.source) return last.source;
+    return eid === last?.destination ? last.destination : (this.names.find(eid)?.text ?? eid);
+  }
+
+  private keep(test: (ack: KnownAck) => boolean): void {
+    this.log = this.log.filter((ack) => {
+      if (test(ack)) return true;
+      this.byKey.delete(ack.key);
+      this.weight -= weightOf(ack);
+      this.forgotten(ack.key);
+      return false;
+    });
+  }
+}

@@ -1,0 +1,126 @@
+import type { NodeId } from '../../bundle/eid.js';
+import { wholeKey } from '../../bundle/info.js';
+import type { Beliefs } from '../beliefs/beliefs.js';
+import type { Cargo } from '../cargo/cargo.js';
+import type { HeldBundle } from '../cargo/held-bundle.js';
+import type { RoutingParameters } from '../parameters.js';
+import { copiesOf } from '../policies/copy-count.js';
+import type { Candidate, Strategy, Verdict } from '../policies/strategy.js';
+import type { Peer, Unlinked } from './peer.js';
+
+const DESTINATION: Verdict = { offer: true, rule: 'the peer is the destination' };
+const NEXT_HOP: Verdict = { offer: true, rule: 'the peer is the next hop of an imported route' };
+const PLAIN: Verdict = { offer: false, rule: 'the peer has no PRoPHET link and is not the destination' };
+const REPLACEMENT: Verdict = { offer: true, rule: 'the peer took it before, and may have had to drop it' };
+const STAYS: Verdict = { offer: false, rule: 'a null or LocalNode endpoint does not leave the node' };
+const CAME_FROM: Verdict = { offer: false, rule: 'it came from this peer' };
+const FROM_OUTSIDE: Verdict = {
+  offer: false,
+  rule: 'it came in by the route that it fits, and the peer does not know its destination',
+};
+const HANDED_OVER: Verdict = { offer: false, rule: 'the peer has taken it already' };
+const IN_PART: Verdict = {
+  offer: false,
+  rule: 'a peer with no PRoPHET link gets a bundle once its fragments are joined',
+};
+/** The priority of a bundle that goes before all that a strategy chooses. */
+export const FIRST = Number.MAX_VALUE;
+
+/** Whether a rule that kept a bundle back is the strategy's, and so a matter of predictabilities. */
+export function isOfStrategy(rule: string | null): boolean {
+  return ![PLAIN, STAYS, CAME_FROM, FROM_OUTSIDE, IN_PART].some((verdict) => verdict.rule === rule);
+}
+
+interface ChooserParts {
+  beliefs: Pick<Beliefs, 'routes' | 'ownTotal'>;
+  cargo: Pick<Cargo, 'departures' | 'canJoin' | 'join'>;
+  strategy: Strategy;
+  parameters: RoutingParameters;
+  /** Whether a node has had a PRoPHET link with this one. */
+  hasLinked(node: NodeId): boolean;
+}
+
+/** Decides whether one neighbour is to be offered a bundle: by the router's own rules, and then by the strategy. */
+export class Chooser {
+  /** The strategy chose the neighbour for these once, and would now count its copy against it. */
+  private readonly replacements = new WeakSet<HeldBundle>();
+  /** During a pass over the store, which looks at each bundle's fragments once. */
+  private joinsTried: Set<string> | undefined;
+
+  constructor(
+    private readonly peer: Peer,
+    private readonly parts: ChooserParts,
+  ) {}
+
+  /** Runs `pass`, which decides on many bundles. */
+  inOnePass(pass: () => void): void {
+    this.joinsTried = new Set();
+    pass();
+    this.joinsTried = undefined;
+  }
+
+  /** The neighbour has taken this bundle, and may since have dropped it. */
+  allowReplacement(held: HeldBundle): void {
+    this.replacements.add(held);
+  }
+
+  /** Records the verdict, and returns the priority of a bundle that is to be offered. */
+  decide(held: HeldBundle, now: number): number | undefined {
+    if (held.local || held.state !== 'stored') return undefined;
+    const { beliefs, strategy, parameters } = this.parts;
+    const { routes, ownTotal } = beliefs;
+    const { nodeId, table, decisions, unlinked } = this.peer;
+    const { info, node, target } = held;
+    const key = routes.isDirect(target) ? undefined : routes.keyFor(node);
+    const isDestination = this.peer.answersTo(node);
+    const candidate: Candidate = {
+      own: routes.towards(target, now),
+      peer: isDestination ? 1 : key ? table.get(key) : table.of(target),
+      ownTotal,
+      peerTotal: table.total,
+      forwards: held.forwards + held.pending,
+      copies: copiesOf(held) + held.pending,
+      bestP: held.bestP,
+      hops: info.hops,
+      size: info.size,
+      age: (now - info.bornAt) / info.lifetime,
+    };
+    let verdict: Verdict;
+    if (isDestination) verdict = DESTINATION;
+    else if (key && routes.importedRoutes.get(key)?.via === nodeId) verdict = NEXT_HOP;
+    else if (this.mightLeaveAgain(held)) verdict = FROM_OUTSIDE;
+    else if (this.replacements.has(held)) verdict = REPLACEMENT;
+    else verdict = unlinked ? PLAIN : strategy.decide(candidate, parameters);
+    if (!held.mayTravel) verdict = STAYS;
+    else if (unlinked && verdict.offer) verdict = this.obstacle(held, unlinked) ?? verdict;
+    const outcome = verdict.offer ? 'chosen' : verdict === HANDED_OVER ? 'sent' : 'not-offered';
+    decisions.record(held, outcome, verdict.rule, candidate.own, candidate.peer);
+    if (!verdict.offer) return undefined;
+    return verdict === DESTINATION || verdict === NEXT_HOP ? FIRST : (strategy.priority?.(candidate) ?? 0);
+  }
+
+  /**
+   * A bundle that a route's plain next hop has brought in is for a member of the zone, although it fits the route.
+   * A node that does not know that member by name would take it to a gateway, which would hand it back out.
+   */
+  private mightLeaveAgain({ info: { from }, node, target }: HeldBundle): boolean {
+    const { routes } = this.parts.beliefs;
+    if (routes.importedRoutes.size === 0 || from === undefined || this.parts.hasLinked(from)) return false;
+    return routes.fits(node, from) && this.peer.table.of(target) === 0;
+  }
+
+  /** A neighbour without a link cannot decline, so this node must know what not to send it. */
+  private obstacle(held: HeldBundle, unlinked: Unlinked): Verdict | undefined {
+    const { cargo } = this.parts;
+    const { nodeId } = this.peer;
+    const { handover, info } = held;
+    if (held.node !== nodeId && cargo.departures.cameFrom(held, nodeId)) return CAME_FROM;
+    if (handover?.to === nodeId && (handover.whole || info.fragment || info.size > unlinked.transferMru())) {
+      return HANDED_OVER;
+    }
+    if (!info.fragment || !cargo.canJoin) return undefined;
+    if (!this.joinsTried?.has(wholeKey(info))) cargo.join(held);
+    this.joinsTried?.add(wholeKey(info));
+    return IN_PART;
+  }
+}

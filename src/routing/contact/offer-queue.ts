@@ -1,0 +1,86 @@
+import { Heap } from '../../common/heap.js';
+import type { HeldBundle } from '../cargo/held-bundle.js';
+import type { Inventory } from '../cargo/inventory.js';
+
+/** Each neighbour has this many choices ready. With a large store and many neighbours, all would not fit in memory. */
+const MAX_READY = 4096;
+
+interface Choice {
+  held: HeldBundle;
+  priority: number;
+}
+
+/** The priority of a bundle, or undefined if it is not chosen. */
+type Rank = (held: HeldBundle) => number | undefined;
+
+const byPriority = (a: Choice, b: Choice): number => b.priority - a.priority || a.held.order - b.held.order;
+
+/** The bundles chosen for one neighbour, best first. Only the best are sorted at once, so that they can start to move. */
+export class OfferQueue {
+  private ready = new Heap(byPriority);
+  /** The slots of those that follow, the best last, and how many are left. */
+  private backlog = new Int32Array(0);
+  private left = 0;
+  /** Whether some are in neither, and must be looked for in the store. */
+  private incomplete = false;
+
+  constructor(private readonly bundles: Pick<Inventory, 'all' | 'at'>) {}
+
+  get waiting(): boolean {
+    return this.ready.size > 0 || this.left > 0 || this.incomplete;
+  }
+
+  clear(): void {
+    this.ready = new Heap(byPriority);
+    if (this.backlog.length > 0) this.backlog = new Int32Array(0);
+    this.left = 0;
+    this.incomplete = false;
+  }
+
+  /** Chooses afresh from the whole store. */
+  replace(rank: Rank): void {
+    const choices: Choice[] = [];
+    let worst: Choice | undefined;
+    const trim = (): void => {
+      choices.sort(byPriority).length = MAX_READY;
+      worst = choices.at(-1);
+    };
+    for (const held of this.bundles.all()) {
+      const priority = rank(held);
+      // The store is in order of arrival, so a later bundle loses a tie.
+      if (priority === undefined || (worst && priority <= worst.priority)) continue;
+      if (choices.push({ held, priority }) === 2 * MAX_READY) trim();
+    }
+    if (choices.length > MAX_READY) trim();
+    this.clear();
+    this.ready = new Heap(byPriority, choices);
+    this.incomplete = worst !== undefined;
+  }
+
+  /** An `urgent` bundle never waits behind the backlog. */
+  add(held: HeldBundle, priority: number, urgent: boolean): void {
+    if (urgent || this.ready.size < MAX_READY) this.ready.push({ held, priority });
+    else this.incomplete = true;
+  }
+
+  /** The next bundle, which may have left the store or given its slot to another. `rank` finds those still chosen. */
+  take(rank: Rank): HeldBundle | undefined {
+    if (this.ready.size > 0) return this.ready.pop()?.held;
+    if (this.left === 0) this.collect(rank);
+    if (this.left === 0) return undefined;
+    const held = this.bundles.at(this.backlog[--this.left] as number);
+    if (this.left === 0) this.backlog = new Int32Array(0);
+    return held;
+  }
+
+  private collect(rank: Rank): void {
+    const choices: Choice[] = [];
+    for (const held of this.bundles.all()) {
+      const priority = rank(held);
+      if (priority !== undefined) choices.push({ held, priority });
+    }
+    this.backlog = Int32Array.from(choices.sort(byPriority).reverse(), ({ held }) => held.slot);
+    this.left = choices.length;
+    this.incomplete = false;
+  }
+}

@@ -1,0 +1,70 @@
+import { MINUTE } from '../../common/units.js';
+import type { HeldBundle } from '../cargo/held-bundle.js';
+import { type Chooser, FIRST } from './chooser.js';
+import { HAS_HAD_IT, type Outcome } from './decisions.js';
+import type { OfferQueue } from './offer-queue.js';
+import type { Peer } from './peer.js';
+
+/** A neighbour that turned a bundle down for good may have got it damaged, or have been set up wrongly. */
+const REJECTION_LASTS = 10 * MINUTE;
+/** The outcomes after which a bundle is considered again in the next round. */
+const OPEN: ReadonlySet<Outcome> = new Set(['unconsidered', 'not-offered', 'chosen', 'cut', 'refused']);
+
+/** Determine Offers: keeps the queue of what one neighbour is to be offered in step with the store. */
+export class Offers {
+  private forgivenAt: number | undefined;
+
+  constructor(
+    private readonly peer: Peer,
+    private readonly chooser: Chooser,
+    private readonly chosen: OfferQueue,
+  ) {}
+
+  get waiting(): boolean {
+    return this.chosen.waiting;
+  }
+
+  /**
+   * Considers the whole store. What the destination declined is offered again, since it would have acknowledged a
+   * bundle that it had. With `repeat`, so is everything else that the neighbour declined, took or had.
+   */
+  reconsider(repeat: boolean, now: number): void {
+    const { peer, chooser } = this;
+    this.forgivenAt ??= now;
+    const forgiven = now - this.forgivenAt >= REJECTION_LASTS;
+    if (forgiven) this.forgivenAt = now;
+    const rank = (held: HeldBundle): number | undefined => {
+      const outcome = peer.decisions.outcome(held);
+      if (outcome === 'rejected') return forgiven ? chooser.decide(held, now) : undefined;
+      if (!HAS_HAD_IT.has(outcome)) return OPEN.has(outcome) ? chooser.decide(held, now) : undefined;
+      if (peer.unlinked || !(repeat || (outcome === 'declined' && peer.answersTo(held.node)))) return undefined;
+      if (outcome === 'sent') chooser.allowReplacement(held);
+      return chooser.decide(held, now);
+    };
+    chooser.inOnePass(() => this.chosen.replace(rank));
+  }
+
+  /** Considers a bundle that has just been stored. */
+  consider(held: HeldBundle, now: number): void {
+    if (this.peer.decisions.outcome(held) !== 'unconsidered') return;
+    const priority = this.chooser.decide(held, now);
+    if (priority === undefined) return;
+    this.chosen.add(held, priority, priority === FIRST);
+    this.peer.wake();
+  }
+
+  /** The next bundle to offer. The strategy is asked again, as other neighbours may have been served meanwhile. */
+  next(now: number): HeldBundle | undefined {
+    const stillChosen = (held: HeldBundle): number | undefined =>
+      this.peer.decisions.outcome(held) === 'chosen' ? this.chooser.decide(held, now) : undefined;
+    while (this.waiting) {
+      const held = this.chosen.take(stillChosen);
+      if (held && stillChosen(held) !== undefined) return held;
+    }
+    return undefined;
+  }
+
+  close(): void {
+    this.chosen.clear();
+  }
+}

@@ -1,0 +1,81 @@
+import type { NodeId } from '../../bundle/eid.js';
+import type { PeerTable } from '../beliefs/peer-table.js';
+import type { HeldBundle } from '../cargo/held-bundle.js';
+import { holderBit } from '../policies/copy-count.js';
+import type { Decisions, Outcome } from './decisions.js';
+
+const UNDER_WAY_OR_SENT: ReadonlySet<Outcome> = new Set(['requested', 'sending', 'sent']);
+
+/** A neighbour that has a convergence-layer session and no PRoPHET link. */
+export interface Unlinked {
+  /** Whether there is evidence that it does not speak PRoPHET at all. */
+  isPlain(): boolean;
+  /** The largest bundle that it takes. */
+  transferMru(): number;
+}
+
+export interface NeighborOptions {
+  unlinked?: Unlinked | undefined;
+  /** Says that there is something new to offer, request or send. It must not call back into the router. */
+  wake(): void;
+}
+
+/** What a neighbour of our own kind has said of itself. RFC 6693 has no field for any of it. */
+export interface PeerTerms {
+  /** Its second id, in the other scheme. */
+  alias: NodeId | undefined;
+  /**
+   * False for version 0.1. Its alias is only inferred from its table, where a route looks the same, and it makes its
+   * offers again only in a new contact.
+   */
+  current: boolean;
+}
+
+/** What is known of one neighbour. The parts of its contact share this. */
+export class Peer {
+  readonly unlinked: Unlinked | undefined;
+  readonly wake: () => void;
+  /** Stands for it among the holders of a bundle. */
+  readonly bit: number;
+  private terms: PeerTerms | undefined;
+
+  constructor(
+    readonly nodeId: NodeId,
+    options: NeighborOptions,
+    readonly table: PeerTable,
+    readonly decisions: Decisions,
+    /** The number of evictions before the contact began. */
+    readonly evictionsBefore: number,
+  ) {
+    this.unlinked = options.unlinked;
+    this.wake = options.wake;
+    this.bit = holderBit(nodeId);
+  }
+
+  get statedAlias(): NodeId | undefined {
+    return this.terms?.current ? this.terms.alias : undefined;
+  }
+
+  /** Whether it sends any range of a bundle that it has offered. */
+  get cutsToOrder(): boolean {
+    return this.terms !== undefined;
+  }
+
+  /** Whether it can be asked to make its offers again. */
+  get offersAgain(): boolean {
+    return this.terms?.current ?? false;
+  }
+
+  setTerms(terms: PeerTerms): void {
+    this.terms = terms;
+  }
+
+  answersTo(node: NodeId): boolean {
+    return node === this.nodeId || node === this.terms?.alias;
+  }
+
+  /** The neighbour has shown that it holds this bundle, so there is no need to offer it. */
+  has(held: HeldBundle): void {
+    if (!UNDER_WAY_OR_SENT.has(this.decisions.outcome(held))) this.decisions.advance(held, 'peer-has-it');
+  }
+}

@@ -1,0 +1,199 @@
+import { type BundleId, bundleKey, type Range } from '../../bundle/info.js';
+import { Heap } from '../../common/heap.js';
+import { type ForwardingLog, MAX_PIECES, SMALLEST_PIECE } from '../cargo/forwarding-log.js';
+import { type HeldBundle, rangeOf } from '../cargo/held-bundle.js';
+import type { Inventory } from '../cargo/inventory.js';
+import type { Receipts } from '../cargo/receipts.js';
+import { HAS_HAD_IT, type Outcome } from './decisions.js';
+import type { Peer } from './peer.js';
+
+/** A neighbour may take up an offer long after it declined it. */
+const MAY_BE_REQUESTED: ReadonlySet<Outcome> = new Set(['declined', 'chosen', 'cut', 'refused']);
+
+/** A bundle, or with `range` a fragment cut from it. */
+export interface Piece {
+  held: HeldBundle;
+  range: Range | undefined;
+}
+
+export interface Transfer extends Piece {
+  key: string;
+}
+
+export type TransferOutcome = Extract<Outcome, 'sent' | 'peer-has-it' | 'cut' | 'refused' | 'rejected'>;
+
+export interface TransferEnd {
+  outcome: TransferOutcome;
+  /** The payload bytes that the neighbour had confirmed of a transfer that was cut. */
+  arrived?: number;
+  /** Whether it had to go as fragments. */
+  split?: boolean;
+}
+
+interface TransferParts {
+  bundles: Pick<Inventory, 'containing'>;
+  log: ForwardingLog;
+  receipts: Pick<Receipts, 'reviewHandover'>;
+}
+
+interface Progress {
+  /** The keys of the pieces that are requested and not yet finished. */
+  outstanding: Set<string>;
+  /** The payload bytes in the pieces that were not requested. */
+  untaken: number;
+  outcome: TransferOutcome | undefined;
+  /** False if the request is for a fragment that has since given way to this bundle, which is still to be offered. */
+  offered: boolean;
+}
+
+const bySize = (a: Piece, b: Piece): number =>
+  a.held.info.size - b.held.info.size || a.held.order - b.held.order || (a.range?.offset ?? 0) - (b.range?.offset ?? 0);
+
+function piecesOf(held: HeldBundle): Piece[] {
+  if (!held.cuts) return [{ held, range: undefined }];
+  const { offset, length } = rangeOf(held.info);
+  const ends = [...held.cuts, offset + length];
+  return ends.map((end, i) => {
+    const start = ends[i - 1] ?? offset;
+    return { held, range: { offset: start, length: end - start } };
+  });
+}
+
+/** Follows the bundles that one neighbour is offered, through its requests, to the end of their transfers. */
+export class Transfers {
+  private readonly open = new Map<HeldBundle, Progress>();
+  /** How many transfers are queued or under way. */
+  private unfinished = 0;
+  private queue: Transfer[] = [];
+  private head = 0;
+  /** Transfers of bulky bundles, which wait for the queue to empty. The smallest is on top. */
+  private readonly bulky = new Heap<Transfer>(bySize);
+  /** The bytes of the bundles that this contact has carried to the neighbour. */
+  private carried = 0;
+
+  constructor(
+    private readonly peer: Peer,
+    private readonly parts: TransferParts,
+  ) {}
+
+  /** The number of transfers that wait to start. */
+  get waiting(): number {
+    return this.queue.length - this.head + this.bulky.size;
+  }
+
+  /** Whether any transfer is queued or under way. */
+  get busy(): boolean {
+    return this.unfinished > 0;
+  }
+
+  /** Marks a bundle as offered, and returns the entries that stand for it. */
+  offer(held: HeldBundle): Piece[] {
+    this.begin(held).offered = true;
+    this.peer.decisions.advance(held, 'offered');
+    return piecesOf(held);
+  }
+
+  /** Record Requests. Duplicates, and requests for what was never offered, are ignored. */
+  request(id: BundleId): void {
+    const held = this.parts.bundles.containing(id);
+    const key = bundleKey(id);
+    if (held?.state !== 'stored' || held.local || this.open.get(held)?.outstanding.has(key)) return;
+    if (!this.open.has(held) && !MAY_BE_REQUESTED.has(this.peer.decisions.outcome(held))) return;
+    const range = key === held.info.key ? undefined : id.fragment;
+    if (range && !(held.info.mayFragment && range.length > 0)) return;
+    const progress = this.begin(held);
+    if (progress.outstanding.size > MAX_PIECES) return;
+    progress.outstanding.add(key);
+    progress.untaken -= range?.length ?? held.info.payloadLength;
+    this.unfinished++;
+    (held.bulky ? this.bulky : this.queue).push({ held, range, key });
+    this.peer.decisions.advance(held, 'requested');
+  }
+
+  /** The neighbour has answered the offer: what it did not ask for is declined. */
+  answered(): void {
+    for (const [held, { outstanding }] of this.open) if (outstanding.size === 0) this.end(held, 'declined');
+  }
+
+  /** The next transfer to start, in the order requested, but bulky bundles last. Each must be passed to `finish`. */
+  next(): Transfer | undefined {
+    for (let transfer = this.dequeue(); transfer; transfer = this.dequeue()) {
+      if (transfer.held.state === 'stored') {
+        this.peer.decisions.advance(transfer.held, 'sending');
+        return transfer;
+      }
+      this.settle(transfer, 'cut');
+    }
+    return undefined;
+  }
+
+  finish(transfer: Transfer, { outcome, arrived = 0, split = false }: TransferEnd, now: number): void {
+    const { log, receipts } = this.parts;
+    const { decisions, unlinked, nodeId } = this.peer;
+    const { held, range } = transfer;
+    const size = range?.length ?? held.info.size;
+    if (outcome === 'sent') this.carried += size;
+    if (outcome === 'cut') {
+      // Left in its place, a bundle that takes up most of a contact and still fails would block every later one too.
+      if (size > Math.max(this.carried, SMALLEST_PIECE)) log.provedBulky(held);
+      if (!unlinked) log.cut(held, range ?? rangeOf(held.info), arrived);
+    }
+    const overall = this.settle(transfer, outcome);
+    if (overall !== 'sent' && overall !== 'peer-has-it') return;
+    if (unlinked) log.handedOver(held, nodeId, !split && !held.info.fragment);
+    if (held.state !== 'gone') {
+      log.passedOn(held, now);
+      // Fragments that may never be joined are no second copy.
+      if (overall === 'sent' && !(unlinked && split)) log.forwarded(held, decisions.get(held).peer);
+    }
+    if (unlinked) receipts.reviewHandover(held, this.peer, now);
+  }
+
+  /** The contact is over. Transfers under way are still to be passed to `finish`. */
+  close(): void {
+    for (let transfer = this.dequeue(); transfer; transfer = this.dequeue()) this.settle(transfer, 'cut');
+    for (const [held, { outstanding }] of this.open) if (outstanding.size === 0) this.end(held, 'cut');
+  }
+
+  private dequeue(): Transfer | undefined {
+    if (this.head === this.queue.length) return this.bulky.pop();
+    const transfer = this.queue[this.head++];
+    if (this.head * 2 >= this.queue.length) [this.queue, this.head] = [this.queue.slice(this.head), 0];
+    return transfer;
+  }
+
+  private begin(held: HeldBundle): Progress {
+    let progress = this.open.get(held);
+    if (!progress) {
+      const offered = this.peer.decisions.outcome(held) === 'declined';
+      progress = { outstanding: new Set(), untaken: held.info.payloadLength, outcome: undefined, offered };
+      this.open.set(held, progress);
+      this.parts.log.opened(held);
+    }
+    return progress;
+  }
+
+  /** Returns the outcome for the bundle once its last piece has ended. One failed piece fails it. */
+  private settle({ held, key }: Transfer, outcome: TransferOutcome): TransferOutcome | undefined {
+    const progress = this.begin(held);
+    this.unfinished--;
+    progress.outstanding.delete(key);
+    const previous = progress.outcome ?? 'peer-has-it';
+    const replaces = previous === 'peer-has-it' || (previous === 'sent' && outcome !== 'peer-has-it');
+    progress.outcome = replaces ? outcome : previous;
+    if (progress.outstanding.size > 0) return undefined;
+    // The neighbour may have the other pieces, or may have put them off. Only this copy is sure to be whole.
+    const partly = progress.untaken > 0 && HAS_HAD_IT.has(progress.outcome);
+    this.end(held, partly ? (progress.offered ? 'declined' : 'cut') : progress.outcome);
+    return partly ? undefined : progress.outcome;
+  }
+
+  private end(held: HeldBundle, outcome: Outcome): void {
+    this.open.delete(held);
+    this.parts.log.closed(held);
+    if (HAS_HAD_IT.has(outcome)) this.parts.log.seenAt(held, this.peer.bit);
+    // Its own offer of the bundle may have crossed ours, and says more than its silence.
+    const shown = outcome === 'declined' && this.peer.decisions.outcome(held) === 'peer-has-it';
+    if (!shown) this.peer.decisions.advance(held, outcome);
+  }
+}
