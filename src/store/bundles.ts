@@ -69,7 +69,7 @@ export class BundleStore {
     const unnamed = (expected ?? 0) - found.size;
     if (unnamed > 0) damage.report(`${unnamed} of ${expected} bundles are lost, and their ids with them`);
 
-    const present = new Set(await files.list());
+    const { present, buried } = await files.list();
     for (const serial of present) {
       this.nextSerial = Math.max(this.nextSerial, serial + 1);
       if (found.has(serial) || readOnly) continue;
@@ -82,7 +82,8 @@ export class BundleStore {
     for (const [serial, bundle] of found) {
       this.nextSerial = Math.max(this.nextSerial, serial + 1);
       if (damaged) clock.advanceTo(bundle.info.receivedAt);
-      if (bodies && !bodies.has(serial)) this.lose(bundle, 'its record is damaged');
+      if (buried.has(serial)) this.remove(bundle);
+      else if (bodies && !bodies.has(serial)) this.lose(bundle, 'its record is damaged');
       else if (inFile(bundle) && !present.has(serial)) this.lose(bundle, 'its file is missing');
       else continue;
       found.delete(serial);
@@ -95,6 +96,10 @@ export class BundleStore {
     };
     recordCount();
     database.stamps.push(recordCount);
+    for (const serial of readOnly ? [] : buried) {
+      this.nextSerial = Math.max(this.nextSerial, serial + 1);
+      void database.written().then(() => files.removeTombstone(serial));
+    }
     return [...found.values()].sort((a, b) => a.info.receivedAt - b.info.receivedAt);
   }
 
@@ -166,9 +171,11 @@ export class BundleStore {
     const { database, files, readOnly } = this.parts;
     this.erase(bundle);
     if (!inFile(bundle) || readOnly) return;
-    // The record goes first, or a crash would look like damage. If the disk is too full for that, the room matters more.
-    const unlink = () => files.remove(bundle.serial);
-    database.flush().then(unlink, unlink);
+    // The record goes first, or a crash would look like damage.
+    database.flush().then(
+      () => files.remove(bundle.serial),
+      () => this.removeFileFirst(bundle.serial),
+    );
   }
 
   /** Gives up a damaged bundle. Another copy of it may then be delivered. */
@@ -182,6 +189,15 @@ export class BundleStore {
 
   close(): void {
     this.compactor.close();
+  }
+
+  /** The disk is too full to delete the record, and needs the room. A tombstone stands in until the record has gone. */
+  private async removeFileFirst(serial: number): Promise<void> {
+    const { database, files } = this.parts;
+    await files.bury(serial).catch(() => {});
+    files.remove(serial);
+    await database.written();
+    await files.removeTombstone(serial);
   }
 
   private async readIndex(): Promise<Map<number, StoredBundle>> {

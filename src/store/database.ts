@@ -21,6 +21,7 @@ export class Database {
   private queued: Writes = new Map();
   private writing: Writes | undefined;
   private readonly group: Group;
+  private readonly waiting: (() => void)[] = [];
   private timer: Timer | undefined;
   /** Set from a failed write until the database is reopened: LevelDB can lose what it is given in between. */
   private failure: string | undefined;
@@ -102,6 +103,11 @@ export class Database {
     return this.group.run();
   }
 
+  /** Like `flush`, but it waits through failed writes, and never settles if the store is closed first. */
+  written(): Promise<void> {
+    return this.flush().catch(() => new Promise((resolve) => this.waiting.push(resolve)));
+  }
+
   /** Checks every table, and rebuilds the database from what is sound. */
   repair(why: string): Promise<void> {
     this.suspicion ??= why;
@@ -179,6 +185,7 @@ export class Database {
       if (!this.failure && !this.suspicion) await this.write(writes).catch((error) => this.failed(error));
       if (this.failure || this.suspicion) await this.reopenAndWrite(writes);
       if (known) this.log.info('the database can be written again');
+      for (const resolve of this.waiting.splice(0)) resolve();
     } catch (error) {
       this.failed(error);
       if (!known) this.log.error('the database cannot be written', { error: this.failure });

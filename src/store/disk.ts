@@ -9,6 +9,8 @@ export type OpenFile = Pick<FileHandle, 'read' | 'write' | 'datasync' | 'close'>
 export interface Folder {
   list(): Promise<string[]>;
   open(name: string, mode: 'r' | 'w'): Promise<OpenFile>;
+  /** Makes an empty file. That takes no block, so it works on a full disk. */
+  touch(name: string): Promise<void>;
   /** Makes the names durable. */
   sync(): Promise<void>;
   remove(name: string): Promise<void>;

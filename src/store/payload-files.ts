@@ -12,6 +12,8 @@ const LINGER = 10 * SECOND;
 /** Each read is a round trip to another thread, while the link waits. */
 const READ_BYTES = 4 * BLOCK_BYTES;
 
+const TOMBSTONE = '.gone';
+
 export interface PayloadFile {
   serial: number;
   length: number;
@@ -51,9 +53,16 @@ export class PayloadFiles {
     this.names = new Group(() => folder.sync(), clock);
   }
 
-  async list(): Promise<number[]> {
+  /** The serials that have a file, and those that have a tombstone. */
+  async list(): Promise<{ present: Set<number>; buried: Set<number> }> {
     const names = await this.folder.list();
-    return names.filter((name) => /^[\da-f]{12}$/.test(name)).map((name) => Number.parseInt(name, 16));
+    const serials = (suffix: string): Set<number> =>
+      new Set(
+        names
+          .filter((name) => /^[\da-f]{12}/.test(name) && name.slice(12) === suffix)
+          .map((name) => Number.parseInt(name, 16)),
+      );
+    return { present: serials(''), buried: serials(TOMBSTONE) };
   }
 
   spool(serial: number): Spool {
@@ -79,6 +88,17 @@ export class PayloadFiles {
     const unlink = () => void this.unlink(serial);
     if (delay > 0) this.lingering.set(serial, this.clock.after(delay, unlink));
     else unlink();
+  }
+
+  /** Leaves a tombstone, which says that a file was removed on purpose while its record could not be. */
+  async bury(serial: number): Promise<void> {
+    await this.folder.touch(serialName(serial) + TOMBSTONE);
+    await this.names.run();
+  }
+
+  /** A tombstone that stays is removed at the next start. */
+  async removeTombstone(serial: number): Promise<void> {
+    await this.folder.remove(serialName(serial) + TOMBSTONE).catch(() => {});
   }
 
   setAside(serial: number): Promise<void> {

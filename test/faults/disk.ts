@@ -133,6 +133,7 @@ export class Medium {
           if (!this.files.has(name)) throw failure('ENOENT');
           return handle(this.files.get(name));
         }),
+      touch: (name) => io(() => this.files.set(name, { blocks: new Map(), synced: new Map(), named: false })),
       sync: () => io(() => [...this.files.values()].map((file) => Object.assign(file, { named: true }))),
       remove: (name) => io(() => this.files.delete(name)),
       setAside: (name) => io(() => this.files.delete(name)),

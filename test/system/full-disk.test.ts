@@ -85,6 +85,30 @@ test('with no room even to reopen the database, bundles still go out, and queued
   ]);
 });
 
+test('a bundle that is dropped while nothing can be written is not called lost after a crash', async () => {
+  const { dir, fill, free } = smallDisk();
+  const { node } = await withMail(dir, 1);
+  const large = sampleBundle(samplePayload(100 * KIB));
+  await transfer(node.agent, large);
+  await eventually('the reserve is used up', async () => {
+    fill();
+    node.store.records('t').put('key', samplePayload(500 * KIB));
+    return node.store.flush().then(
+      () => false,
+      () => true,
+    );
+  });
+  node.agent.drop(keyOf(large), 'expired');
+  await eventually('its file has gone', () => filesIn(join(dir, 'payloads'), /[\da-f]{12}$/).length === 0);
+  const crashed = tempDir();
+  cpSync(dir, crashed, { recursive: true });
+  const again = await startEmbedded(crashed);
+  expect([again.host.held.size, again.store.damage]).toEqual([1, []]);
+  free();
+  for (const one of [dir, crashed])
+    await eventually('nothing is left', () => filesIn(join(one, 'payloads')).length === 0);
+});
+
 test('a disk that fills in mid-transfer refuses that bundle and keeps no part of it', async () => {
   const { dir, fill } = smallDisk();
   const { node } = await withMail(dir, 1);
