@@ -9,8 +9,11 @@ import { aliasOf } from './node-tlv.js';
 import { MAX_TIMEOUTS, type TimerName } from './timers.js';
 
 /** A large store is offered in sets, so that the first bundles move before the last are listed. */
-const OFFERS_PER_SET = { first: 128, growth: 4, most: 2048 };
-const ACKS_PER_SET = 4096;
+const OFFERS_PER_SET = { first: 32, growth: 4, most: 2048 };
+/** An answered set is never sent again, so small first sets let a backlog shrink even in short, slow contacts. */
+const ACKS_PER_SET = { first: 32, growth: 2, most: 4096 };
+/** After this many sets in a row without ACKs comes one with them, or a stream of bundles would keep them back for good. */
+const MAX_URGENT_SETS = 4;
 /** Each RIB costs a pass over the store. An honest peer sends one in half a minute. */
 const RIB_RATE = { burst: 30, interval: SECOND / 10 };
 /** A RIB of changes can list a whole table, and withdraw another. */
@@ -101,6 +104,8 @@ export class Listener {
   /** Whether a RIB is still to be answered, which takes an Offer even if it is empty. */
   private answerOwed = false;
   private setSize = OFFERS_PER_SET.first;
+  private ackSetSize = ACKS_PER_SET.first;
+  private urgentSets = 0;
   private timeouts = 0;
   /** When the allowance of RIBs will be whole again. */
   private ribsPaidAt = Number.NEGATIVE_INFINITY;
@@ -169,8 +174,12 @@ export class Listener {
   sendOffers(): ListenerState {
     const { neighbor, dictionary, now, send } = this.exchange;
     const withLengths = this.exchange.peerWantsLengths();
-    const entries: BundleEntry[] = neighbor.pollAcks(ACKS_PER_SET, now).map((ack) => toEntry(dictionary, 'ack', ack));
-    for (const full = entries.length + this.setSize; entries.length < full; ) {
+    // The contact may be short, so bundles for the neighbour itself cross before ACKs and relayed bundles are listed.
+    const urgentOnly = this.urgentSets < MAX_URGENT_SETS && neighbor.hasUrgentOffers;
+    this.urgentSets = urgentOnly ? this.urgentSets + 1 : 0;
+    const entries = urgentOnly ? [] : this.determineAcks();
+    const full = entries.length + this.setSize;
+    while (entries.length < full && (!urgentOnly || neighbor.hasUrgentOffers)) {
       const pieces = neighbor.pollOffer(now);
       if (!pieces) break;
       for (const { held, range } of pieces) {
@@ -183,6 +192,13 @@ export class Listener {
     for (const tlv of dictionary.takeUpdates(true)) send(tlv);
     sendEntries('offer', entries, send);
     return this.start('listener_info', 'OFFER');
+  }
+
+  private determineAcks(): BundleEntry[] {
+    const { neighbor, dictionary, now } = this.exchange;
+    const acks = neighbor.pollAcks(this.ackSetSize, now);
+    if (neighbor.hasAcks) this.ackSetSize = Math.min(this.ackSetSize * ACKS_PER_SET.growth, ACKS_PER_SET.most);
+    return acks.map((ack) => toEntry(dictionary, 'ack', ack));
   }
 
   /** Record Requests and Send Bundles. */

@@ -33,6 +33,8 @@ export interface Neighbor {
   readonly hasAcks: boolean;
   pollAcks(limit: number, now: number): readonly Readonly<Ack>[];
   readonly hasOffers: boolean;
+  /** Whether the next is for the neighbour itself, or for a route through it. */
+  readonly hasUrgentOffers: boolean;
   /** The entries that stand for the next bundle: one, or after a cut one for each piece. */
   pollOffer(now: number): Piece[] | undefined;
   handleRequest(id: BundleId): void;

@@ -9,40 +9,44 @@ const built = (path) => import(pathToFileURL(join(process.env.TEST_DIST, `${path
 const [{ profile }, { completeScenario, readTrace }, { deliveryOf, metricsOf }, { oracleLatencies }, { runJobs }] =
   await Promise.all(['routing/policies/profiles', 'sim/load', 'sim/metrics', 'sim/oracle', 'sim/pool'].map(built));
 
-describe.skipIf(!hasShared).each([
-  ['hospital', 0.42, 45],
-  ['office', 0.43, 45],
-  ['sfhh', 0.28, 160],
-])('%s', (name, leastDelivery, mostOverhead) => {
-  const folder = join(SHARED, 'traces', name);
-  const baselines = () => JSON.parse(readFileSync(join(folder, 'baselines.json'), 'utf8'));
-  const load = () => completeScenario(readTrace(folder), { seed: 1 });
+const load = (name) => completeScenario(readTrace(join(SHARED, 'traces', name)), { seed: 1 });
 
-  async function run(more) {
-    const scenario = load();
-    const setup = { ...profile('default', scenario.lifetime), seed: 1, ...more };
-    const [outcome] = await runJobs([{ scenario, setup }], () => {});
-    const bound = oracleLatencies(scenario);
-    expect(outcome.latencies.filter((latency, i) => latency !== undefined && !(latency >= bound[i]))).toEqual([]);
-    return metricsOf(outcome);
-  }
+async function run(name, more) {
+  const scenario = load(name);
+  const setup = { ...profile('default', scenario.lifetime), seed: 1, ...more };
+  const [outcome] = await runJobs([{ scenario, setup }], () => {});
+  const bound = oracleLatencies(scenario);
+  expect(outcome.latencies.filter((latency, i) => latency !== undefined && !(latency >= bound[i]))).toEqual([]);
+  return metricsOf(outcome);
+}
+
+describe.skipIf(!hasShared).each(['hospital', 'office', 'sfhh'])('%s', (name) => {
+  const baselines = () => JSON.parse(readFileSync(join(SHARED, 'traces', name, 'baselines.json'), 'utf8'));
 
   test('the oracle is the published one', () => {
-    const { deliveryRatio, latencyMedianSeconds } = deliveryOf(oracleLatencies(load()));
+    const { deliveryRatio, latencyMedianSeconds } = deliveryOf(oracleLatencies(load(name)));
     const { oracle } = baselines();
     expect(deliveryRatio).toBeCloseTo(oracle.deliveryRatio, 3);
     expect(latencyMedianSeconds / oracle.latencyMedianSeconds).toBeCloseTo(1, 2);
   });
 
   test('direct delivery reproduces The ONE', async () => {
-    const { deliveryRatio, overheadRatio } = await run({ strategy: 'direct' });
+    const { deliveryRatio, overheadRatio } = await run(name, { strategy: 'direct' });
     expect(Math.abs(deliveryRatio - baselines().routers.DirectDeliveryRouter.deliveryRatio)).toBeLessThan(0.005);
     expect(overheadRatio).toBe(0);
   });
+});
 
-  test(`the default delivers ${leastDelivery} or more, at an overhead of ${mostOverhead} or less`, async () => {
-    const { deliveryRatio, overheadRatio } = await run({});
-    expect(deliveryRatio).toBeGreaterThanOrEqual(leastDelivery);
-    expect(overheadRatio).toBeLessThanOrEqual(mostOverhead);
-  });
+test.skipIf(!hasShared).each([
+  ['hospital', 0.42, 45],
+  ['office', 0.43, 45],
+  ['sfhh', 0.28, 160],
+  ['helsinki', 0.47, 45],
+  ['mules', 0.995, 7],
+  ['mules-small', 0.93, 10],
+  ['baboons-slow', 0.99, 6],
+])('on %s the default delivers %f or more, at an overhead of %i or less', async (name, leastDelivery, mostOverhead) => {
+  const { deliveryRatio, overheadRatio } = await run(name, {});
+  expect(deliveryRatio).toBeGreaterThanOrEqual(leastDelivery);
+  expect(overheadRatio).toBeLessThanOrEqual(mostOverhead);
 });

@@ -64,6 +64,10 @@ export class Contact implements Neighbor {
     return this.parts.offers.waiting;
   }
 
+  get hasUrgentOffers(): boolean {
+    return this.parts.offers.urgent;
+  }
+
   get hasTransfers(): boolean {
     return this.parts.transfers.waiting > 0;
   }

@@ -30,6 +30,11 @@ export class OfferQueue {
     return this.ready.size > 0 || this.left > 0 || this.incomplete;
   }
 
+  /** The next choice, if that is among the sorted ones. */
+  get top(): Readonly<Choice> | undefined {
+    return this.ready.peek();
+  }
+
   clear(): void {
     this.ready = new Heap(byPriority);
     if (this.backlog.length > 0) this.backlog = new Int32Array(0);

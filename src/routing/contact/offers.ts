@@ -24,6 +24,12 @@ export class Offers {
     return this.chosen.waiting;
   }
 
+  /** A bulky bundle is never urgent, since all else would wait for it in one short contact after another. */
+  get urgent(): boolean {
+    const { top } = this.chosen;
+    return top?.priority === FIRST && !top.held.bulky;
+  }
+
   /**
    * Considers the whole store. What the destination declined is offered again, since it would have acknowledged a
    * bundle that it had. With `repeat`, so is everything else that the neighbour declined, took or had.

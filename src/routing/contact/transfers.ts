@@ -46,6 +46,8 @@ interface Progress {
   offered: boolean;
 }
 
+const sizeOf = ({ held, range }: Piece): number => range?.length ?? held.info.size;
+
 const bySize = (a: Piece, b: Piece): number =>
   a.held.info.size - b.held.info.size || a.held.order - b.held.order || (a.range?.offset ?? 0) - (b.range?.offset ?? 0);
 
@@ -66,6 +68,8 @@ export class Transfers {
   private unfinished = 0;
   private queue: Transfer[] = [];
   private head = 0;
+  /** The least size among the transfers queued since the queue was last empty. */
+  private smallest = 0;
   /** Transfers of bulky bundles, which wait for the queue to empty. The smallest is on top. */
   private readonly bulky = new Heap<Transfer>(bySize);
   /** The bytes of the bundles that this contact has carried to the neighbour. */
@@ -106,7 +110,12 @@ export class Transfers {
     progress.outstanding.add(key);
     progress.untaken -= range?.length ?? held.info.payloadLength;
     this.unfinished++;
-    (held.bulky ? this.bulky : this.queue).push({ held, range, key });
+    const transfer = { held, range, key };
+    this.smallest = Math.min(
+      this.head < this.queue.length ? this.smallest : Number.POSITIVE_INFINITY,
+      sizeOf(transfer),
+    );
+    this.queue.push(transfer);
     this.peer.decisions.advance(held, 'requested');
   }
 
@@ -115,7 +124,10 @@ export class Transfers {
     for (const [held, { outstanding }] of this.open) if (outstanding.size === 0) this.end(held, 'declined');
   }
 
-  /** The next transfer to start, in the order requested, but bulky bundles last. Each must be passed to `finish`. */
+  /**
+   * The next transfer to start, in the order requested, but a bulky bundle lets much smaller ones go first. Each must be
+   * passed to `finish`.
+   */
   next(): Transfer | undefined {
     for (let transfer = this.dequeue(); transfer; transfer = this.dequeue()) {
       if (transfer.held.state === 'stored') {
@@ -131,7 +143,7 @@ export class Transfers {
     const { log, receipts } = this.parts;
     const { decisions, unlinked, nodeId } = this.peer;
     const { held, range } = transfer;
-    const size = range?.length ?? held.info.size;
+    const size = sizeOf(transfer);
     if (outcome === 'sent') this.carried += size;
     if (outcome === 'cut') {
       // Left in its place, a bundle that takes up most of a contact and still fails would block every later one too.
@@ -156,10 +168,14 @@ export class Transfers {
   }
 
   private dequeue(): Transfer | undefined {
-    if (this.head === this.queue.length) return this.bulky.pop();
-    const transfer = this.queue[this.head++];
-    if (this.head * 2 >= this.queue.length) [this.queue, this.head] = [this.queue.slice(this.head), 0];
-    return transfer;
+    while (this.head < this.queue.length) {
+      const transfer = this.queue[this.head++] as Transfer;
+      if (this.head * 2 >= this.queue.length) [this.queue, this.head] = [this.queue.slice(this.head), 0];
+      // A bundle of about the same size would fare no better in its place.
+      if (!transfer.held.bulky || sizeOf(transfer) <= 2 * this.smallest) return transfer;
+      this.bulky.push(transfer);
+    }
+    return this.bulky.pop();
   }
 
   private begin(held: HeldBundle): Progress {

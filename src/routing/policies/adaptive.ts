@@ -9,6 +9,8 @@ const WEIGHT_OF_BEST = 5;
 const BONUS_IF_HIGHER = 1.5;
 /** A peer with an empty table must not draw the whole store. */
 const MAX_RARITY = 2;
+/** Where the link is too slow for everything, a large bundle would otherwise wait behind new small ones until it expired. */
+const WEIGHT_OF_AGE = 2;
 
 const FIRST_COPY: Verdict = { offer: true, rule: 'head start: no other copy is known' };
 const FEW_COPIES: Verdict = { offer: true, rule: 'head start: few copies are known' };
@@ -36,5 +38,5 @@ export const adaptive: Strategy = {
     if (worthIt) return FEW_COPIES;
     return candidate.peer > candidate.own ? ENOUGH_COPIES : NOT_HIGHER;
   },
-  priority: ({ peer, size }) => (peer + CHANCE) / Math.sqrt(size),
+  priority: ({ peer, size, age }) => ((peer + CHANCE) * (1 + WEIGHT_OF_AGE * age)) / Math.sqrt(size),
 };

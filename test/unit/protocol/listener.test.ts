@@ -188,9 +188,9 @@ describe('peers that are literal, slow or odd', () => {
     for (let i = 0; i < 3000; i++) peer.store(bundle('b'));
     peer.output();
     const sizes = [peer.last('offer').entries.length];
-    for (let i = 0; i < 2; i++) sizes.push(peer.send(tlv.response()) && peer.last('offer').entries.length);
+    for (let i = 0; i < 3; i++) sizes.push(peer.send(tlv.response()) && peer.last('offer').entries.length);
     peer.wait(300_000);
-    expect([sizes, peer.link.failure]).toEqual([[128, 512, 2048], undefined]);
+    expect([sizes, peer.link.failure]).toEqual([[32, 128, 512, 2048], undefined]);
     peer.wait(300_000);
     expect(peer.link.failure.message).toMatch(/answer our offer/);
   });
@@ -205,5 +205,47 @@ describe('peers that are literal, slow or odd', () => {
     const peer = inState('WAIT_DICT', { eid: 'dtn://b/prophet' });
     peer.send(tlv.ribd({ 1: 'dtn://b/prophet' }));
     expect([peer.link.failure, peer.neighbor.nodeId]).toEqual([undefined, eid('b')]);
+  });
+});
+
+describe('the first bytes of a contact', () => {
+  /** Node a knows `acks` ACKs, and holds one bundle for each of `destinations`, when b's first RIB arrives. */
+  function meeting(acks, destinations) {
+    const peer = scripted({ protocol: { exchangeInterval: 1e9 } });
+    for (let i = 0; i < acks; i++) peer.store(bundle('a'));
+    for (const destination of destinations) peer.store(bundle(destination));
+    peer.establish();
+    peer.send([tlv.offer(), tlv.ribd({ 3: eid('c') }), tlv.rib({ 3: 0.9 })]);
+    /** The ACKs and the offers in the open set, which is then declined. */
+    const nextSet = () => {
+      const { entries } = peer.last('offer');
+      peer.send(tlv.response());
+      return [entries.filter(({ ack }) => ack).length, entries.filter(({ ack }) => !ack).length];
+    };
+    return { peer, sets: (count) => Array.from({ length: count }, nextSet) };
+  }
+
+  test('bundles for the neighbour have a set to themselves, before ACKs and relayed bundles', () => {
+    expect(meeting(10, ['c', 'b', 'c', 'b', 'c']).sets(2)).toEqual([
+      [0, 2],
+      [10, 3],
+    ]);
+  });
+
+  test('a backlog of ACKs goes in sets that start small and double', () => {
+    expect(
+      meeting(300, [])
+        .sets(4)
+        .map(([acks]) => acks),
+    ).toEqual([32, 64, 128, 76]);
+  });
+
+  test('a stream of bundles for the neighbour does not keep the ACKs back', () => {
+    const { peer, sets } = meeting(10, ['b']);
+    const acks = Array.from({ length: 5 }, () => {
+      peer.store(bundle('b'));
+      return sets(1)[0][0];
+    });
+    expect(acks).toEqual([0, 0, 0, 0, 10]);
   });
 });

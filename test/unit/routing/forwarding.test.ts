@@ -148,6 +148,29 @@ describe('cut transfers', () => {
     expect(serve(a.meet('c'))).toMatchObject([{ range: undefined }]);
   });
 
+  test.each([
+    [400_000, 'after'],
+    [600_000, 'before'],
+  ])('beside a bundle of %i bytes, one that took up a contact and was cut goes %s it', (size, place) => {
+    const a = holder('epidemic', { bundle: large });
+    serve(a.meet('b'), 'cut');
+    a.store(bundle('d', { payloadLength: size, size }));
+    const neighbor = a.meet('c');
+    for (const { held } of offers(neighbor)) neighbor.handleRequest(held.info);
+    const sizes = [neighbor.pollTransfer(), neighbor.pollTransfer()].map(({ held }) => held.info.size);
+    expect(sizes).toEqual(place === 'after' ? [size, 1e6] : [1e6, size]);
+  });
+
+  test('a bundle that took up a contact and was cut does not get the next one to itself', () => {
+    const a = holder('epidemic', { bundle: large });
+    const first = a.meet('d');
+    expect(first.hasUrgentOffers).toBe(true);
+    serve(first, 'cut');
+    first.close();
+    const second = a.meet('d');
+    expect([second.hasOffers, second.hasUrgentOffers]).toEqual([true, false]);
+  });
+
   test('a neighbour that takes one piece has not taken the bundle, and can ask for the rest later', () => {
     const a = holder('epidemic', { bundle: { ...large, from: undefined } });
     serve(a.meet('b'), 'cut', 300_000);

@@ -53,8 +53,8 @@ describe('adaptive', () => {
     expect(limit({ ...newcomer, ownTotal: 5000 })).toBe(limit(newcomer));
   });
 
-  test('a likelier or smaller bundle goes first', () => {
-    for (const better of [{ peer: 0.4 }, { size: 500 }]) {
+  test('a likelier, smaller or older bundle goes first', () => {
+    for (const better of [{ peer: 0.4 }, { size: 500 }, { age: 0.5 }]) {
       expect(adaptive.priority(candidate(better))).toBeGreaterThan(adaptive.priority(candidate({})));
     }
   });
