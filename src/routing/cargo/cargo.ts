@@ -131,11 +131,11 @@ export class Cargo {
     while (this.quota.exceeded(leaving)) {
       const victim = this.quota.victim(this.context(now), spared);
       if (!victim) return;
+      const leave = (): void => this.drop(victim, victim.state === 'lapsed' ? 'expired' : 'evicted');
       // One that never reached the disk is refused to its sender, whose copy may be the only one: it gets another try.
-      const lasting = victim.state === 'stored' && this.parts.quota.queue.includes('utility');
-      this.departures.evict(victim, lasting, () =>
-        this.drop(victim, victim.state === 'lapsed' ? 'expired' : 'evicted'),
-      );
+      if (victim.state === 'admitted') leave();
+      else
+        this.departures.evict(victim, victim.state === 'stored' && this.parts.quota.queue.includes('utility'), leave);
     }
   }
 

@@ -41,3 +41,16 @@ test.each([
   neighbor.handleTransferEnd(neighbor.pollTransfer(), { outcome: 'sent', split }, 0);
   expect([relay.takes('d'), relay.takes('d')]).toEqual([true, false]);
 });
+
+test.each([
+  ['before', false, true],
+  ['after', true, false],
+])('a bundle evicted %s it is on disk (%s) is asked for again in that contact: %s', (_, stored, again) => {
+  const relay = testRouter('relay', { count: 1 });
+  const source = relay.meet('src');
+  const first = bundle('d');
+  if (stored) relay.store(first);
+  else relay.router.admit(first, 0);
+  relay.store(bundle('d'));
+  expect([relay.dropped, source.handleOffers([first], 0).length === 1]).toEqual([[[first.key, 'evicted']], again]);
+});
