@@ -20,7 +20,7 @@ const dist = process.env.PROPHET_DIST ?? fileURLToPath(new URL('../dist', import
 const load = (path) => import(pathToFileURL(join(dist, path)));
 const { formatSize, parseDuration, parseSize } = await load('common/units.js');
 const { Client } = await load('control/client.js');
-const { profile } = await load('routing/profiles.js');
+const { profile } = await load('routing/policies/profiles.js');
 const { communityTrace } = await load('sim/community.js');
 const { completeScenario, readTrace } = await load('sim/load.js');
 const { metricsOf } = await load('sim/metrics.js');
