@@ -9,6 +9,9 @@ import { clearPointer, makeSocketFolder, removeSocketFolder, runtimeFolders, wri
 type Handler = (call: Call) => unknown;
 type Close = () => Promise<void>;
 
+/** What to do when `listenElsewhere` fails too. */
+export const NO_PLACE_ADVICE = 'set XDG_RUNTIME_DIR to a folder that can, or use another --data-dir';
+
 const briefly = (error: unknown): string => codeOf(error) ?? messageOf(error);
 
 /** Listens on a socket in `folder` that only its owner can use. No other node may be using the folder. */
@@ -66,8 +69,7 @@ export async function serveSocket(dataDir: string, handle: Handler): Promise<Ser
     reason = `${await describeFileSystem(dataDir)} cannot hold the control socket (${briefly(error)})`;
   }
   const { folder, close } = await listenElsewhere(dataDir, handle).catch((error) => {
-    const advice = 'set XDG_RUNTIME_DIR to a folder that can, or use another --data-dir';
-    throw new ProphetError('UNAVAILABLE', `${reason}, ${messageOf(error)}; ${advice}`);
+    throw new ProphetError('UNAVAILABLE', `${reason}, ${messageOf(error)}; ${NO_PLACE_ADVICE}`);
   });
   // A pointer that cannot be removed, as from a card that was pulled, leads nowhere.
   const closeAll = (): Promise<void> => close().finally(() => clearPointer(dataDir).catch(() => {}));

@@ -17,7 +17,7 @@ export {
 export type { QuotaOptions } from './cargo/quota.js';
 export { isOfStrategy } from './contact/chooser.js';
 export type { Decision, Outcome } from './contact/decisions.js';
-export type { Transfer, TransferEnd, TransferOutcome } from './contact/transfers.js';
+export { pieceSize, type Transfer, type TransferEnd, type TransferOutcome } from './contact/transfers.js';
 export type { RouterHost } from './host.js';
 export type { Name, NamePool } from './name-pool.js';
 export type { Neighbor } from './neighbor.js';

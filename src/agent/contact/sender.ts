@@ -3,7 +3,14 @@ import type { Range } from '../../bundle/info.js';
 import type { ClaSession, RefusalReason } from '../../cla/types.js';
 import { messageOf } from '../../common/errors.js';
 import { MIB } from '../../common/units.js';
-import { type Neighbor, rangeOf, type Transfer, type TransferEnd, type TransferOutcome } from '../../routing/index.js';
+import {
+  type Neighbor,
+  pieceSize,
+  rangeOf,
+  type Transfer,
+  type TransferEnd,
+  type TransferOutcome,
+} from '../../routing/index.js';
 import type { NodeContext, Traffic } from './context.js';
 
 /** In flight to one neighbour: enough to fill a long link, and to let the receiver group its synced writes. */
@@ -54,13 +61,13 @@ export class Sender {
   private async run(transfer: Transfer, session: ClaSession): Promise<void> {
     const { agent, clock, log, state, inFlight } = this.context;
     const { held, range } = transfer;
-    const { key, size } = held.info;
+    const { key } = held.info;
     const peer = this.neighbor.nodeId;
     const rule = this.neighbor.decisions.get(held).rule;
     const count = (sign: number): void => {
       this.bundles += sign;
       inFlight.bundles += sign;
-      this.bytes += sign * (range?.length ?? size);
+      this.bytes += sign * pieceSize(transfer);
     };
     count(1);
     let result: Result = { outcome: 'refused', arrived: 0 };

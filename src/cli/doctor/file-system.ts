@@ -2,7 +2,7 @@ import { chmod, mkdtemp, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf } from '../../common/errors.js';
 import { describeFileSystem } from '../../common/file-system.js';
-import { listenElsewhere, listenIn } from '../../control/socket.js';
+import { listenElsewhere, listenIn, NO_PLACE_ADVICE } from '../../control/socket.js';
 import { type Finding, fault, warning } from './finding.js';
 import { nearestExisting } from './host.js';
 
@@ -23,8 +23,7 @@ async function checkSocket(probe: string, name: string, running: boolean): Promi
     // A running node has found a place, perhaps in a folder that only its own environment names.
     if (!running) await (await listenElsewhere(probe, hangUp)).close();
   } catch (error) {
-    const advice = 'set XDG_RUNTIME_DIR to a folder that can, or use another --data-dir';
-    return [fault(CHECK, `${detail}, ${messageOf(error)}`, advice)];
+    return [fault(CHECK, `${detail}, ${messageOf(error)}`, NO_PLACE_ADVICE)];
   }
   const advice = 'the commands find it; other programs must read its path from control.path in the data directory';
   return [warning(CHECK, `${detail}, so the node keeps it in a runtime folder`, advice)];

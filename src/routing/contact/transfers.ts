@@ -46,7 +46,8 @@ interface Progress {
   offered: boolean;
 }
 
-const sizeOf = ({ held, range }: Piece): number => range?.length ?? held.info.size;
+/** The bytes that it takes on the link, as near as is known before it is encoded. */
+export const pieceSize = ({ held, range }: Piece): number => range?.length ?? held.info.size;
 
 const bySize = (a: Piece, b: Piece): number =>
   a.held.info.size - b.held.info.size || a.held.order - b.held.order || (a.range?.offset ?? 0) - (b.range?.offset ?? 0);
@@ -113,7 +114,7 @@ export class Transfers {
     const transfer = { held, range, key };
     this.smallest = Math.min(
       this.head < this.queue.length ? this.smallest : Number.POSITIVE_INFINITY,
-      sizeOf(transfer),
+      pieceSize(transfer),
     );
     this.queue.push(transfer);
     this.peer.decisions.advance(held, 'requested');
@@ -143,7 +144,7 @@ export class Transfers {
     const { log, receipts } = this.parts;
     const { decisions, unlinked, nodeId } = this.peer;
     const { held, range } = transfer;
-    const size = sizeOf(transfer);
+    const size = pieceSize(transfer);
     if (outcome === 'sent') this.carried += size;
     if (outcome === 'cut') {
       // Left in its place, a bundle that takes up most of a contact and still fails would block every later one too.
@@ -172,7 +173,7 @@ export class Transfers {
       const transfer = this.queue[this.head++] as Transfer;
       if (this.head * 2 >= this.queue.length) [this.queue, this.head] = [this.queue.slice(this.head), 0];
       // A bundle of about the same size would fare no better in its place.
-      if (!transfer.held.bulky || sizeOf(transfer) <= 2 * this.smallest) return transfer;
+      if (!transfer.held.bulky || pieceSize(transfer) <= 2 * this.smallest) return transfer;
       this.bulky.push(transfer);
     }
     return this.bulky.pop();
