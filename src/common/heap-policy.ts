@@ -6,6 +6,9 @@ const PERCENT = { least: 10, most: 400 };
 /** Above this, memory matters more than the time that collections take. */
 const LARGE_HEAP = 64 * MIB;
 const REVIEW_INTERVAL = 5 * SECOND;
+const BUFFER_BATCH = 12 * MIB;
+
+let onPayloadPassed: ((bytes: number) => void) | undefined;
 
 /**
  * V8 lets a heap grow by a factor. With the few megabytes of a node that holds little, passing payload buffers then
@@ -32,4 +35,31 @@ export function keepHeapHeadroom(): void {
 export async function freeBuffersEarly(): Promise<void> {
   if (!process.versions.v8.startsWith('13.')) return;
   (await import('node:v8')).setFlagsFromString('--scavenger-max-new-space-capacity-mb=8');
+}
+
+/**
+ * V8 frees used buffers on a background thread. When the machine is busy that thread falls behind, and several
+ * batches pile up. So the node collects them itself, in the foreground, as payloads pass through its store.
+ */
+export function collectPassingBuffers(): void {
+  let passed = 0;
+  let collector: Promise<(options: { type: 'minor' }) => void> | undefined;
+  const load = async () => {
+    const [{ setFlagsFromString }, { runInNewContext }] = await Promise.all([import('node:v8'), import('node:vm')]);
+    setFlagsFromString('--no-concurrent-array-buffer-sweeping');
+    setFlagsFromString('--expose-gc');
+    return runInNewContext('gc');
+  };
+  onPayloadPassed = (bytes) => {
+    passed += bytes;
+    if (passed < BUFFER_BATCH) return;
+    passed = 0;
+    collector ??= load();
+    void collector.then((collect) => collect({ type: 'minor' }));
+  };
+}
+
+/** This many bytes of a large payload were read or written. It does nothing without `collectPassingBuffers`. */
+export function payloadPassed(bytes: number): void {
+  onPayloadPassed?.(bytes);
 }

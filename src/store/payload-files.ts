@@ -2,6 +2,7 @@ import { CRC_32C, crcOf } from '../bundle/crc.js';
 import type { Range } from '../bundle/info.js';
 import type { Clock, Timer } from '../common/clock.js';
 import { codeOf, messageOf, ProphetError } from '../common/errors.js';
+import { payloadPassed } from '../common/heap-policy.js';
 import { SECOND } from '../common/units.js';
 import type { Folder, OpenFile } from './disk.js';
 import { Group } from './group.js';
@@ -34,6 +35,7 @@ async function readFully(handle: OpenFile, position: number, length: number): Pr
     if (bytesRead === 0) throw new ProphetError('MALFORMED', 'its file is too short');
     done += bytesRead;
   }
+  payloadPassed(length);
   return bytes;
 }
 

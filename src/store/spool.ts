@@ -1,5 +1,6 @@
 import { CRC_32C, crcOf } from '../bundle/crc.js';
 import { messageOf, ProphetError } from '../common/errors.js';
+import { payloadPassed } from '../common/heap-policy.js';
 import { KIB } from '../common/units.js';
 import type { OpenFile } from './disk.js';
 
@@ -100,6 +101,7 @@ export class Spool {
     if (this.failure) return;
     const position = this.checksums.length * BLOCK_BYTES;
     this.checksums.push(crcOf(CRC_32C, buffer.subarray(0, length)));
+    payloadPassed(length);
     this.block = undefined;
     this.file ??= this.target.open();
     // The name is synced while the data is still being written.

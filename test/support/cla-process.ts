@@ -9,7 +9,8 @@ export async function claProcess(cla: string, nodeId: string, options = {}, pref
   const listen = prefix.length > 0 ? undefined : '127.0.0.1';
   const settings = JSON.stringify({ cla, nodeId, dataDir: tempDir(), options: { listen, ...options } });
   // Node 24 grows its young generation in steps up to 128 MB, which would pass for a leak. This is Node 20's size.
-  const flags = ['--expose-gc', '--max-semi-space-size=16'];
+  // As in `prophet run`, used buffers are freed in the foreground, or the peak would depend on the machine's load.
+  const flags = ['--expose-gc', '--max-semi-space-size=16', '--no-concurrent-array-buffer-sweeping'];
   const [command, ...args] = [...prefix, process.execPath, ...flags, 'test/support/cla-peer.js', settings];
   const child = spawn(command, args, { stdio: ['pipe', 'pipe', 'inherit'] });
   const exited = once(child, 'exit');

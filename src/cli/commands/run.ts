@@ -1,5 +1,5 @@
 import { OPEN_ZONE } from '../../agent/report/status.js';
-import { keepHeapHeadroom } from '../../common/heap-policy.js';
+import { collectPassingBuffers, keepHeapHeadroom } from '../../common/heap-policy.js';
 import { createLogger } from '../../common/log.js';
 import { serveNode } from '../../control/serve.js';
 import { type Define, withExamples } from '../command.js';
@@ -21,6 +21,7 @@ async function run(flags: SettingFlags): Promise<void> {
   log.info('node started', { nodeId, ...node.ports, bundles: bundles.count, dataDir: settings.dataDir });
   if (!authenticated) log.warn(`${OPEN_ZONE}; "prophet zone --help" tells how to close it`);
   keepHeapHeadroom();
+  collectPassingBuffers();
   await aborted(signal);
   await node.stop();
   log.info('node stopped');
