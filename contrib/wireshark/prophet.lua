@@ -53,6 +53,9 @@ local f = {
   cla = ProtoField.string("prophet.node.cla", "Convergence layer"),
   port = ProtoField.uint16("prophet.node.port", "Port"),
   again = ProtoField.bool("prophet.node.again", "Offer again", 8, nil, 0x01),
+  follows = ProtoField.bool("prophet.node.table_follows", "Table follows", 8, nil, 0x02),
+  told = ProtoField.uint64("prophet.node.told", "RIBs sent"),
+  heard = ProtoField.uint64("prophet.node.heard", "RIBs received"),
   run = ProtoField.uint32("prophet.node.run", "Run", base.HEX),
   alias = ProtoField.string("prophet.node.alias", "Alias"),
 }
@@ -186,9 +189,17 @@ DATA[0xd0] = function(r, tree)
     tree:add(f.port, r:take(2))
   end
   if r.at < r.stop then
-    tree:add(f.again, r:take(1))
+    local requests = r:take(1)
+    tree:add(f.again, requests)
+    tree:add(f.follows, requests)
     tree:add(f.run, r:take(4))
     r:text(tree, f.alias)
+    if requests:bitfield(5, 1) == 1 then
+      for _, field in ipairs({ f.told, f.heard }) do
+        local count, range = r:sdnv()
+        tree:add(field, range, UInt64.new(count))
+      end
+    end
   end
   return "ports"
 end

@@ -7,7 +7,9 @@ import {
   ERROR_KIND,
   HELLO_FUNCTIONS,
   HELLO_L_FLAG,
+  NODE_FLAG,
   NODE_TLV_MAGIC,
+  type NodeDetails,
   type NodeTlv,
   TLV_TYPE,
   type Tlv,
@@ -58,6 +60,18 @@ function bundles(type: 'offer' | 'response'): Decoder {
   };
 }
 
+function readDetails(data: ByteReader): NodeDetails {
+  const flags = data.u8();
+  const details: NodeDetails = {
+    offerAgain: (flags & NODE_FLAG.offerAgain) !== 0,
+    run: data.u32(),
+    alias: readEid(data),
+  };
+  if (flags & NODE_FLAG.tableFollows) details.tableFollows = true;
+  if (flags & NODE_FLAG.bookmark) details.bookmark = { told: readSdnv(data), heard: readSdnv(data) };
+  return details;
+}
+
 const DECODERS: Record<Tlv['type'], Decoder> = {
   hello(data, flags) {
     const name = HELLO_FUNCTIONS[(flags & 7) - 1];
@@ -104,7 +118,7 @@ const DECODERS: Record<Tlv['type'], Decoder> = {
       ports.push([readEid(data), data.u16()]);
     });
     const tlv: NodeTlv = { type: 'node', halfLife, ports: Object.fromEntries(ports) };
-    if (data.remaining > 0) tlv.more = { offerAgain: (data.u8() & 1) !== 0, run: data.u32(), alias: readEid(data) };
+    if (data.remaining > 0) tlv.more = readDetails(data);
     return tlv;
   },
 };

@@ -4,7 +4,9 @@ import {
   HELLO_FUNCTIONS,
   HELLO_L_FLAG,
   type Message,
+  NODE_FLAG,
   NODE_TLV_MAGIC,
+  type NodeDetails,
   PROTOCOL_NUMBER,
   TLV_TYPE,
   type Tlv,
@@ -81,6 +83,16 @@ function writeEntry(out: Writer, entry: BundleEntry): void {
   if (entry.length !== undefined) out.sdnv(entry.length);
 }
 
+function writeDetails(out: Writer, { offerAgain, tableFollows, bookmark, run, alias }: NodeDetails): void {
+  const requests = (offerAgain ? NODE_FLAG.offerAgain : 0) | (tableFollows ? NODE_FLAG.tableFollows : 0);
+  out.uint(requests | (bookmark ? NODE_FLAG.bookmark : 0), 1);
+  out.uint(run, 4);
+  out.counted(alias);
+  if (!bookmark) return;
+  out.sdnv(bookmark.told);
+  out.sdnv(bookmark.heard);
+}
+
 /** Writes the data of a TLV and returns its flags. */
 function writeData(out: Writer, tlv: Tlv): number {
   switch (tlv.type) {
@@ -121,11 +133,7 @@ function writeData(out: Writer, tlv: Tlv): number {
         out.counted(name);
         out.uint(port ?? 0, 2);
       }
-      if (tlv.more) {
-        out.uint(Number(tlv.more.offerAgain), 1);
-        out.uint(tlv.more.run, 4);
-        out.counted(tlv.more.alias);
-      }
+      if (tlv.more) writeDetails(out, tlv.more);
       return 0;
     }
   }

@@ -1,11 +1,14 @@
+import { limitAt } from '../common/pace.js';
 import type { Random } from '../common/random.js';
 import { MINUTE } from '../common/units.js';
 import type { Neighbor, Router } from '../routing/index.js';
 import type { Dictionary } from './dictionary.js';
+import type { Gauge } from './gauge.js';
+import type { Instalments } from './instalments.js';
 import type { Tlv } from './messages.js';
-import type { ProtocolSettings, Timers } from './timers.js';
+import type { Period, Timers } from './timers.js';
 
-/** What an entry and its answer may take, which allows for 2,400 bit/s. A peer that is gone is noticed regardless. */
+/** What an entry and its answer may take, on the slowest usual link. A peer that is gone is noticed regardless. */
 const MS_PER_ENTRY = 200;
 const LONGEST_TRANSIT = 30 * MINUTE;
 
@@ -15,7 +18,8 @@ export interface Exchange {
   readonly neighbor: Neighbor;
   readonly dictionary: Dictionary;
   readonly timers: Timers;
-  readonly settings: ProtocolSettings;
+  readonly gauge: Gauge;
+  readonly instalments: Instalments;
   readonly random: Random;
   /** The time of the input that is being handled. */
   now: number;
@@ -25,6 +29,8 @@ export interface Exchange {
   inTransitUntil: number;
   /** Whether the peer has sent our private TLV in its first form, which does not name its alias. */
   aliasUntold: boolean;
+  /** A setting, lengthened if the link is slow. */
+  pace(name: Period): number;
   send(tlv: Tlv): void;
   /** A peer that sends RIBs of changes offers each bundle once. This has it start over, if need be on a new link. */
   askForOffersAgain(): void;
@@ -40,7 +46,10 @@ export type StateTable<Role, State extends string, Events> = Record<
 >;
 
 export function allowForTransit(exchange: Exchange, tlv: Tlv): void {
-  const { now, inTransitUntil } = exchange;
+  const { now, inTransitUntil, gauge } = exchange;
   const entries = 'ids' in tlv ? tlv.ids.length : 'entries' in tlv ? tlv.entries.length : 0;
-  exchange.inTransitUntil = Math.min(Math.max(inTransitUntil, now) + entries * MS_PER_ENTRY, now + LONGEST_TRANSIT);
+  exchange.inTransitUntil = Math.min(
+    Math.max(inTransitUntil, now) + entries * limitAt(gauge.rate, MS_PER_ENTRY),
+    now + LONGEST_TRANSIT,
+  );
 }

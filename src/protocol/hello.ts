@@ -104,6 +104,7 @@ export class Hello {
     if (!row) return undefined;
     const established = this.state === 'ESTAB';
     if (row.updatePeerVerifier) this.updatePeerVerifier(tlv, sender);
+    if (established && terms.B && tlv.function === 'SYN' && tlv.timer > 0) this.peerTimer = tlv.timer;
     if (terms.B || row.updatePeerVerifier)
       this.peerWantsLengths = tlv.function === 'ACK' ? this.peerWantsLengths : tlv.wantsLengths;
     this.state = row.next;

@@ -23,6 +23,10 @@ interface Events {
   'Timeout(next_exch)': undefined;
   /** Not in the RFC: an offer that was put off can now be taken up. */
   Retry: undefined;
+  /** Not in the RFC: some of the table has yet to go. */
+  MoreTable: undefined;
+  /** Not in the RFC: the peer does not know what it means that the table is held back. */
+  NoHolding: undefined;
 }
 
 type Rows = StateTable<Initiator, InitiatorState, Events>[InitiatorState];
@@ -37,7 +41,7 @@ const OFFER_ROWS: Rows = {
 /** RFC 6693 section 5.3.4.2. ErrDC and ErrBadSI end the link in every state, and HelloAck only shows it is alive. */
 const TABLE: StateTable<Initiator, InitiatorState, Events> = {
   CREATE_DR: {
-    InitStart: (role) => role.sendRib(),
+    InitStart: (role) => role.start(),
     RIBDl: (role, tlv) => role.updateDictionary(tlv).state,
     OFRnotlast: (role, tlv) => role.recordOffers(tlv).state,
     OFRlast: (role, tlv) => role.recordOffers(tlv).state,
@@ -45,6 +49,7 @@ const TABLE: StateTable<Initiator, InitiatorState, Events> = {
   SEND_DR: {
     ...OFFER_ROWS,
     'Timeout(info)': (role) => role.countTimeout().state,
+    NoHolding: (role) => role.stopHolding(),
   },
   REQUEST: {
     ...OFFER_ROWS,
@@ -53,6 +58,7 @@ const TABLE: StateTable<Initiator, InitiatorState, Events> = {
     LastBndlRcvd: (role) => role.allRequestsDone(),
     'Timeout(next_exch)': (role) => role.nextExchange(),
     Retry: (role) => role.retry(),
+    MoreTable: (role) => role.sendMoreTable(),
   },
 };
 
@@ -65,7 +71,14 @@ export class Initiator {
   private exchangeDue = false;
   private timeouts = 0;
 
-  constructor(private readonly exchange: Exchange) {}
+  /** Whether a RIB has gone out. */
+  private opened = false;
+
+  /** With `tableOwed`, the table is held back until the peer has offered the bundles that are for this node. */
+  constructor(
+    private readonly exchange: Exchange,
+    private tableOwed = false,
+  ) {}
 
   handle<Event extends keyof Events>(event: Event, data: Events[Event]): void {
     this.state = TABLE[this.state][event]?.(this, data) ?? this.state;
@@ -78,25 +91,51 @@ export class Initiator {
       this.handle(neighbor.awaiting ? 'NotLastBndlRcvd' : 'LastBndlRcvd', undefined);
     }
     if (neighbor.hasRetry) this.handle('Retry', undefined);
+    if (this.tableOwed) this.handle('MoreTable', undefined);
+  }
+
+  /** A table that is held back stands for a RIB: the peer answers with an Offer. */
+  start(): InitiatorState {
+    if (!this.tableOwed) return this.sendRib();
+    this.startTI();
+    return 'SEND_DR';
   }
 
   /** Build RIB Entries, Send RIB Dictionary Updates, Send RIB Entries, Start TI. */
   sendRib(): InitiatorState {
-    const { neighbor, dictionary, changesOnly, now, send } = this.exchange;
+    const { neighbor, dictionary, changesOnly, gauge, instalments, timers, now, send } = this.exchange;
     const ids: number[] = [];
     const values: number[] = [];
-    neighbor.pollRib(changesOnly !== undefined, now, (destination, p) => {
+    this.tableOwed = neighbor.pollRib(changesOnly && instalments.size, now, (destination, p) => {
       ids.push(dictionary.idOf(destination));
       values.push(Math.round(p * P_SCALE));
     });
     if (changesOnly && neighbor.pollWishForOffers(now)) this.exchange.askForOffersAgain();
+    const before = gauge.bytes;
     for (const tlv of dictionary.takeUpdates(false)) send(tlv);
     inRuns(ids.length, RIB_ENTRIES_PER_TLV, (from, to, more) =>
       send({ type: 'rib', more, ids: ids.slice(from, to), values: values.slice(from, to) }),
     );
+    instalments.sent(gauge.bytes - before, now);
+    timers.cancel('more_table');
+    this.opened = true;
     this.exchangeDue = false;
     this.startTI();
     return 'SEND_DR';
+  }
+
+  /** The peer will not answer a table that is held back, so that goes now. */
+  stopHolding(): InitiatorState {
+    return this.opened ? this.state : this.sendRib();
+  }
+
+  /** Sends more of the table once mail has crossed and the link's ration allows. */
+  sendMoreTable(): InitiatorState {
+    const { neighbor, instalments, timers, now } = this.exchange;
+    if (this.requesting || neighbor.mailCrosses(now)) return 'REQUEST';
+    if (now >= instalments.readyAt) return this.sendRib();
+    timers.start('more_table', instalments.readyAt);
+    return 'REQUEST';
   }
 
   updateDictionary(tlv: RibdTlv): this {
@@ -142,7 +181,7 @@ export class Initiator {
 
   /** Cancel TI, All Requests Done, Start NE. What has not come by now is given up: the peer may have dropped it. */
   allRequestsDone(): InitiatorState {
-    const { neighbor, timers, settings, random, now, send } = this.exchange;
+    const { neighbor, timers, pace, random, now, send } = this.exchange;
     neighbor.abandonRequests();
     this.requesting = false;
     timers.cancel('initiator_info');
@@ -150,7 +189,7 @@ export class Initiator {
     if (this.exchangeDue) return this.nextExchange();
     // Left running if it is, or a stream of fresh offers would put the next exchange off for ever.
     if (!timers.running('next_exchange')) {
-      timers.start('next_exchange', now + jitter(settings.exchangeInterval, 0.5, random));
+      timers.start('next_exchange', now + jitter(pace('exchangeInterval'), 0.5, random));
     }
     return 'REQUEST';
   }
@@ -170,7 +209,8 @@ export class Initiator {
 
   /** TCP loses nothing, so nothing is sent again. A peer that is busy sending bundles answers after them. */
   countTimeout(): this {
-    const excused = this.checkReceiving() || this.exchange.now < this.exchange.inTransitUntil;
+    const excused =
+      this.checkReceiving() || this.exchange.neighbor.sending || this.exchange.now < this.exchange.inTransitUntil;
     if (!excused && ++this.timeouts === MAX_TIMEOUTS) {
       throw new ProphetError('TIMEOUT', 'the peer did not answer our RIB');
     }
@@ -178,8 +218,8 @@ export class Initiator {
   }
 
   private restartTI(): this {
-    const { timers, settings, now } = this.exchange;
-    timers.start('initiator_info', now + settings.infoTimeout);
+    const { timers, pace, now } = this.exchange;
+    timers.start('initiator_info', now + pace('infoTimeout'));
     return this;
   }
 }

@@ -1,19 +1,14 @@
 import { MAX_EID_BYTES } from '../bundle/eid.js';
 import { ProphetError } from '../common/errors.js';
 import { SECOND } from '../common/units.js';
-import { MAX_DESTINATIONS, type Name, type Rib } from '../routing/index.js';
-import { fromEntry, sendEntries, toEntry } from './entries.js';
+import { type Ageing, MAX_DESTINATIONS, type Name, type Rib } from '../routing/index.js';
+import { fromEntry, sendEntries } from './entries.js';
 import type { Exchange, StateTable } from './exchange.js';
-import { type BundleEntry, type BundlesTlv, P_SCALE, type RibdTlv, type RibTlv } from './messages.js';
+import { type BundlesTlv, P_SCALE, type RibdTlv, type RibTlv } from './messages.js';
 import { aliasOf } from './node-tlv.js';
+import { OfferSets } from './offer-sets.js';
 import { MAX_TIMEOUTS, type TimerName } from './timers.js';
 
-/** A large store is offered in sets, so that the first bundles move before the last are listed. */
-const OFFERS_PER_SET = { first: 32, growth: 4, most: 2048 };
-/** An answered set is never sent again, so small first sets let a backlog shrink even in short, slow contacts. */
-const ACKS_PER_SET = { first: 32, growth: 2, most: 4096 };
-/** After this many sets in a row without ACKs comes one with them, or a stream of bundles would keep them back for good. */
-const MAX_URGENT_SETS = 4;
 /** Each RIB costs a pass over the store. An honest peer sends one in half a minute. */
 const RIB_RATE = { burst: 30, interval: SECOND / 10 };
 /** A RIB of changes can list a whole table, and withdraw another. */
@@ -31,6 +26,8 @@ interface Events {
   'More Bundles': undefined;
   'Timeout(info)': undefined;
   'Timeout(peer)': undefined;
+  /** Not in the RFC: the peer asks to be offered its mail before it sends its table. */
+  TableFollows: Ageing;
 }
 
 type Rows = StateTable<Listener, ListenerState, Events>[ListenerState];
@@ -58,7 +55,10 @@ const REQUEST_ROWS: Rows = {
 
 /** RFC 6693 section 5.3.4.3. HelloAck only shows that the link is alive. */
 const TABLE: StateTable<Listener, ListenerState, Events> = {
-  WAIT_DICT: RIB_ROWS,
+  WAIT_DICT: {
+    ...RIB_ROWS,
+    TableFollows: (role, ageing) => role.awaitTable(ageing).sendOffers(),
+  },
   WAIT_RIB: {
     ...RIB_ROWS,
     'Timeout(peer)': (role) => role.countTimeout('peer', 'finish its RIB'),
@@ -103,9 +103,7 @@ export class Listener {
   private rib = new ReceivedRib();
   /** Whether a RIB is still to be answered, which takes an Offer even if it is empty. */
   private answerOwed = false;
-  private setSize = OFFERS_PER_SET.first;
-  private ackSetSize = ACKS_PER_SET.first;
-  private urgentSets = 0;
+  private readonly sets: OfferSets;
   private timeouts = 0;
   /** When the allowance of RIBs will be whole again. */
   private ribsPaidAt = Number.NEGATIVE_INFINITY;
@@ -113,7 +111,9 @@ export class Listener {
   constructor(
     private readonly exchange: Exchange,
     private readonly checkInitiatorStartPoint: () => void,
-  ) {}
+  ) {
+    this.sets = new OfferSets(exchange);
+  }
 
   handle<Event extends keyof Events>(event: Event, data: Events[Event]): void {
     this.state = TABLE[this.state][event]?.(this, data) ?? this.state;
@@ -125,8 +125,12 @@ export class Listener {
 
   /** Turns what has happened in the router into events. */
   poll(): void {
-    const { neighbor } = this.exchange;
-    if (this.answerOwed || neighbor.hasOffers || neighbor.hasAcks) this.handle('More Bundles', undefined);
+    const { timers, now } = this.exchange;
+    if (this.state !== 'WAIT_MORE') return;
+    if (this.answerOwed || (this.sets.readyAt ?? Number.POSITIVE_INFINITY) <= now)
+      this.handle('More Bundles', undefined);
+    const later = this.state === 'WAIT_MORE' ? this.sets.readyAt : undefined;
+    if (later !== undefined && later > now) timers.start('spare_offers', later);
   }
 
   updateDictionary(tlv: RibdTlv): this {
@@ -170,35 +174,22 @@ export class Listener {
     return this;
   }
 
+  awaitTable(ageing: Ageing): this {
+    this.checkInitiatorStartPoint();
+    this.exchange.neighbor.handleTableFollows(ageing, this.exchange.now);
+    this.answerOwed = true;
+    return this;
+  }
+
   /** Determine ACKs, Determine Offer Dict Updates, Send RIB Dictionary Updates, Send Offers, Start TI. */
   sendOffers(): ListenerState {
-    const { neighbor, dictionary, now, send } = this.exchange;
-    const withLengths = this.exchange.peerWantsLengths();
-    // The contact may be short, so bundles for the neighbour itself cross before ACKs and relayed bundles are listed.
-    const urgentOnly = this.urgentSets < MAX_URGENT_SETS && neighbor.hasUrgentOffers;
-    this.urgentSets = urgentOnly ? this.urgentSets + 1 : 0;
-    const entries = urgentOnly ? [] : this.determineAcks();
-    const full = entries.length + this.setSize;
-    while (entries.length < full && (!urgentOnly || neighbor.hasUrgentOffers)) {
-      const pieces = neighbor.pollOffer(now);
-      if (!pieces) break;
-      for (const { held, range } of pieces) {
-        entries.push(toEntry(dictionary, 'offer', held.info, withLengths ? held.info.payloadLength : undefined, range));
-      }
-    }
+    const { dictionary, send } = this.exchange;
+    const entries = this.sets.next();
     if (entries.length === 0 && !this.answerOwed) return 'WAIT_MORE';
-    if (neighbor.hasOffers) this.setSize = Math.min(this.setSize * OFFERS_PER_SET.growth, OFFERS_PER_SET.most);
     this.answerOwed = false;
     for (const tlv of dictionary.takeUpdates(true)) send(tlv);
     sendEntries('offer', entries, send);
     return this.start('listener_info', 'OFFER');
-  }
-
-  private determineAcks(): BundleEntry[] {
-    const { neighbor, dictionary, now } = this.exchange;
-    const acks = neighbor.pollAcks(this.ackSetSize, now);
-    if (neighbor.hasAcks) this.ackSetSize = Math.min(this.ackSetSize * ACKS_PER_SET.growth, ACKS_PER_SET.most);
-    return acks.map((ack) => toEntry(dictionary, 'ack', ack));
   }
 
   /** Record Requests and Send Bundles. */
@@ -220,15 +211,16 @@ export class Listener {
 
   /** Start TI or Start TP. */
   start(timer: TimerName, next: ListenerState, timeouts = 0): ListenerState {
-    const { timers, settings, now } = this.exchange;
+    const { timers, pace, now } = this.exchange;
     this.timeouts = timeouts;
-    timers.start(timer, now + settings.infoTimeout);
+    timers.start(timer, now + pace('infoTimeout'));
     return next;
   }
 
   /** TCP loses nothing, so nothing is sent again. A peer that is still taking bundles answers after them. */
   countTimeout(timer: TimerName, awaited: string): ListenerState {
-    const timeouts = this.sending || this.exchange.now < this.exchange.inTransitUntil ? 0 : this.timeouts + 1;
+    const { now, inTransitUntil, receiving } = this.exchange;
+    const timeouts = this.sending || receiving() || now < inTransitUntil ? 0 : this.timeouts + 1;
     if (timeouts === MAX_TIMEOUTS) throw new ProphetError('TIMEOUT', `the peer did not ${awaited}`);
     return this.start(timer, this.state, timeouts);
   }

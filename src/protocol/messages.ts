@@ -84,9 +84,15 @@ export interface NodeTlv {
   more?: NodeDetails | undefined;
 }
 
+export const NODE_FLAG = { offerAgain: 0x01, tableFollows: 0x02, bookmark: 0x04 };
+
 export interface NodeDetails {
   /** Asks for every bundle to be considered afresh when the next RIB comes. */
   offerAgain: boolean;
+  /** In place of a first RIB: the sender asks to be offered the bundles that are for it, and sends its table after. */
+  tableFollows?: boolean | undefined;
+  /** How far the two nodes' tables had come when their last contact ended, if the sender has kept them. */
+  bookmark?: { told: number; heard: number } | undefined;
   /** 32 bits that are drawn anew each time that the node starts. */
   run: number;
   /** Empty if the node has none. */

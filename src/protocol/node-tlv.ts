@@ -2,15 +2,15 @@ import { type NodeId, nodeIdOf } from '../bundle/eid.js';
 import type { Ports } from '../common/address.js';
 import type { Router } from '../routing/index.js';
 import type { Exchange } from './exchange.js';
-import type { NodeTlv } from './messages.js';
+import type { NodeDetails, NodeTlv } from './messages.js';
 
-export function ownNodeTlv(router: Router, ports: Ports, run: number, offerAgain: boolean): NodeTlv {
+export function ownNodeTlv(router: Router, ports: Ports, details: Omit<NodeDetails, 'alias'>): NodeTlv {
   const halfLife = Math.max(1, Math.round(Math.LN2 / router.view.table.rate));
   return {
     type: 'node',
     halfLife: Number.isSafeInteger(halfLife) && router.view.table.rate > 0 ? halfLife : 0,
     ports,
-    more: { offerAgain, run, alias: router.view.nodeIds[1] ?? '' },
+    more: { ...details, alias: router.view.nodeIds[1] ?? '' },
   };
 }
 
@@ -23,7 +23,9 @@ export function applyNodeTlv({ halfLife, more }: NodeTlv, exchange: Exchange): v
   const { neighbor } = exchange;
   exchange.changesOnly = { rate: halfLife > 0 ? Math.LN2 / halfLife : 0 };
   exchange.aliasUntold = !more;
-  if (more) neighbor.handleTerms({ alias: aliasOf(neighbor.nodeId, more.alias), current: true });
+  if (more)
+    neighbor.handleTerms({ alias: aliasOf(neighbor.nodeId, more.alias), current: true, bookmark: more.bookmark });
   else if (!neighbor.met) neighbor.handleTerms({ alias: undefined, current: false });
+  if (more?.tableFollows) exchange.instalments.inParts = true;
   if (more?.offerAgain) neighbor.handleWishForOffers();
 }

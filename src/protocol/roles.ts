@@ -1,7 +1,7 @@
 import type { Exchange } from './exchange.js';
 import type { Initiator } from './initiator.js';
 import type { Listener } from './listener.js';
-import { type BundlesTlv, ERROR_KIND, type Message, type RibdTlv, type RibTlv } from './messages.js';
+import { type BundlesTlv, ERROR_KIND, type Message, type NodeTlv, type RibdTlv, type RibTlv } from './messages.js';
 
 /** The subsidiary state machines of a link in INFO_EXCH. */
 export interface Roles {
@@ -24,6 +24,12 @@ export function dispatch(tlv: RibdTlv | RibTlv | BundlesTlv, { initiator, listen
   } else {
     listener.handle('REQempty', undefined);
   }
+}
+
+/** The same for the private TLV, which says whether the peer holds its table back and knows what it is to do so. */
+export function dispatchTerms({ more }: NodeTlv, { exchange, initiator, listener }: Roles): void {
+  if (!more) initiator.handle('NoHolding', undefined);
+  else if (more.tableFollows && exchange.changesOnly) listener.handle('TableFollows', exchange.changesOnly);
 }
 
 /** ErrDC, ErrBadSI or another failure that the peer reports, in words. */

@@ -13,7 +13,12 @@ export type TimerName =
   /** Timer(peer): the Listener waits for the rest of a RIB. */
   | 'peer'
   /** Timer(next_exchange): when the Initiator sends its RIB again. */
-  | 'next_exchange';
+  | 'next_exchange'
+  /** Not in the RFC: when the rest of this node's table may go, and when the Listener may list what was rationed. */
+  | 'more_table'
+  | 'spare_offers'
+  /** Not in the RFC: when a table that is held back goes to a peer that has said nothing. */
+  | 'opening';
 
 export const EXCHANGE_MODES = ['concurrent', 'sequential'] as const;
 
@@ -30,7 +35,11 @@ export interface ProtocolSettings {
   exchange: (typeof EXCHANGE_MODES)[number];
   /** The L flag. */
   requestLengths: boolean;
+  /** The bytes a second of the slowest link, if the operator has stated that. */
+  linkRate?: number | undefined;
 }
+
+export type Period = 'helloInterval' | 'infoTimeout' | 'exchangeInterval';
 
 export const DEFAULT_PROTOCOL: Readonly<ProtocolSettings> = {
   helloInterval: 2 * SECOND,
@@ -54,6 +63,9 @@ export class Timers {
     listener_info: OFF,
     peer: OFF,
     next_exchange: OFF,
+    more_table: OFF,
+    spare_offers: OFF,
+    opening: OFF,
   };
 
   start(name: TimerName, deadline: number): void {
@@ -80,7 +92,18 @@ export class Timers {
   }
 
   get next(): number {
-    const { keep_alive, dead, initiator_info, listener_info, peer, next_exchange } = this.deadlines;
-    return Math.min(keep_alive, dead, initiator_info, listener_info, peer, next_exchange);
+    const { keep_alive, dead, initiator_info, listener_info, peer, next_exchange, more_table, spare_offers, opening } =
+      this.deadlines;
+    return Math.min(
+      keep_alive,
+      dead,
+      initiator_info,
+      listener_info,
+      peer,
+      next_exchange,
+      more_table,
+      spare_offers,
+      opening,
+    );
   }
 }

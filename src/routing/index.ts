@@ -2,7 +2,7 @@
 
 export type { Cause, Entry, TableObserver } from './beliefs/entry.js';
 export { matches, parsePattern } from './beliefs/patterns.js';
-export type { Rib } from './beliefs/peer-table.js';
+export type { Ageing, Rib } from './beliefs/peer-table.js';
 export { MAX_DESTINATIONS } from './beliefs/predictabilities.js';
 export type { ImportedRoute } from './beliefs/routes.js';
 export type { Ack } from './cargo/acks.js';
@@ -15,8 +15,11 @@ export {
   rangeOf,
 } from './cargo/held-bundle.js';
 export type { QuotaOptions } from './cargo/quota.js';
+export type { AckKind } from './contact/ack-feed.js';
 export { isOfStrategy } from './contact/chooser.js';
 export type { Decision, Outcome } from './contact/decisions.js';
+export type { OfferKind } from './contact/offers.js';
+export type { Bookmark } from './contact/table-exchange.js';
 export { pieceSize, type Transfer, type TransferEnd, type TransferOutcome } from './contact/transfers.js';
 export type { RouterHost } from './host.js';
 export type { Name, NamePool } from './name-pool.js';

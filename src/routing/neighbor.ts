@@ -3,8 +3,11 @@ import type { BundleId } from '../bundle/info.js';
 import type { Ageing, PeerTable, Rib } from './beliefs/peer-table.js';
 import type { Ack } from './cargo/acks.js';
 import type { Offered } from './cargo/held-bundle.js';
+import type { AckKind } from './contact/ack-feed.js';
 import type { Decisions } from './contact/decisions.js';
+import type { OfferKind } from './contact/offers.js';
 import type { PeerTerms } from './contact/peer.js';
+import type { Bookmark } from './contact/table-exchange.js';
 import type { Piece, Transfer, TransferEnd } from './contact/transfers.js';
 import type { Name } from './name-pool.js';
 
@@ -27,14 +30,20 @@ export interface Neighbor {
   handleWishForOffers(): void;
   /** A RIB is complete. A neighbour without a link supplies an empty one in each round. */
   handleRib(rib: Rib, changesOnly: Ageing | undefined, now: number): void;
-  /** Visits this node's RIB entries, or those that have changed. The visitor must hold each name until `close`. */
-  pollRib(changesOnly: boolean, now: number, visit: (destination: Name, p: number) => void): void;
+  /** In place of its first RIB, the neighbour asks to be offered its mail. That counts as the encounter. */
+  handleTableFollows(changesOnly: Ageing, now: number): void;
+  /**
+   * Visits this node's RIB entries. With `changesUpTo`, it visits about that many bytes of those that have changed, and
+   * returns whether more are left. The visitor must hold each name until `close` has returned.
+   */
+  pollRib(changesUpTo: number | undefined, now: number, visit: (destination: Name, p: number) => void): boolean;
+  /** Where the last contact with this neighbour left their tables, if they were kept. */
+  readonly bookmark: Bookmark | undefined;
 
-  readonly hasAcks: boolean;
-  pollAcks(limit: number, now: number): readonly Readonly<Ack>[];
-  readonly hasOffers: boolean;
-  /** Whether the next is for the neighbour itself, or for a route through it. */
-  readonly hasUrgentOffers: boolean;
+  hasAcks(kind: AckKind, now: number): boolean;
+  pollAcks(kind: AckKind, limit: number, now: number): readonly Readonly<Ack>[];
+  /** Undefined if there is nothing to offer. */
+  readonly nextOffer: OfferKind | undefined;
   /** The entries that stand for the next bundle: one, or after a cut one for each piece. */
   pollOffer(now: number): Piece[] | undefined;
   handleRequest(id: BundleId): void;
@@ -42,7 +51,9 @@ export interface Neighbor {
   /** Whether a transfer waits to start, and whether any waits or is under way. */
   readonly hasTransfers: boolean;
   readonly sending: boolean;
-  pollTransfer(): Transfer | undefined;
+  /** Whether bundles for either of the two nodes are crossing, so that all else should wait. Poll again in a while. */
+  mailCrosses(now: number): boolean;
+  pollTransfer(now: number): Transfer | undefined;
   /** It may come after `close`. */
   handleTransferEnd(transfer: Transfer, end: TransferEnd, now: number): void;
   /** A session has come or gone, so what was cut need not wait for the next round. */
@@ -63,7 +74,8 @@ export interface Neighbor {
   /** Whether to ask the neighbour to make its offers again. */
   pollWishForOffers(now: number): boolean;
 
-  close(): void;
+  /** If the exchange was `costly` for the link, the next contact with this neighbour goes on from it. */
+  close(costly?: boolean): void;
   /** The decisions of a closed contact are kept true for a host that shows them, until this call. */
   forget(): void;
 

@@ -13,16 +13,18 @@ import { ForwardingLog } from './cargo/forwarding-log.js';
 import type { ForwardingHistory } from './cargo/held-bundle.js';
 import { Inventory } from './cargo/inventory.js';
 import { Receipts } from './cargo/receipts.js';
-import { AckFeed } from './contact/ack-feed.js';
+import { AckFeed, type AckMarks } from './contact/ack-feed.js';
 import { Chooser } from './contact/chooser.js';
 import { Contact, type ContactParts } from './contact/contact.js';
 import { Decisions } from './contact/decisions.js';
 import { Neighborhood } from './contact/neighborhood.js';
 import { OfferQueue } from './contact/offer-queue.js';
 import { Offers } from './contact/offers.js';
+import { PastOffers } from './contact/past-offers.js';
 import { type NeighborOptions, Peer } from './contact/peer.js';
 import { Requested } from './contact/requested.js';
 import { Requests } from './contact/requests.js';
+import { KeptTables, TableExchange } from './contact/table-exchange.js';
 import { Transfers } from './contact/transfers.js';
 import { Wants } from './contact/wants.js';
 import type { RouterHost } from './host.js';
@@ -31,6 +33,9 @@ import type { Neighbor } from './neighbor.js';
 import type { RouterOptions, RouterView } from './view.js';
 
 const MAX_NODES_REMEMBERED = 10_000;
+/** Each takes one bit for every bundle held. */
+const MAX_PAST_OFFERS = 128;
+const MAX_VAIN_WAITS_KEPT = 1024;
 const PRUNE_INTERVAL = 10 * MINUTE;
 
 /**
@@ -55,8 +60,11 @@ export class Router {
   private readonly receipts: Receipts;
   private readonly neighborhood = new Neighborhood();
   private readonly requested = new Requested();
-  /** For each node that has had a link, the serial of the last ACK that it has heard from this one. */
-  private readonly acksHeard = new RecentMap<NodeId, number>(MAX_NODES_REMEMBERED);
+  /** For each node that has had a link, the ACKs that it has heard from this one. */
+  private readonly acksHeard = new RecentMap<NodeId, AckMarks>(MAX_NODES_REMEMBERED);
+  private readonly keptTables = new KeptTables(this.names);
+  private readonly pastOffers = new RecentMap<NodeId, PastOffers>(MAX_PAST_OFFERS);
+  private readonly vainWaits = new RecentMap<string, number>(MAX_VAIN_WAITS_KEPT);
   private prunedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
@@ -149,7 +157,9 @@ export class Router {
     return new Contact(parts, {
       receipts,
       learn: (peer, rib, changesOnly, suspected, now) => this.learn(peer, rib, changesOnly, suspected, now),
-      closed: () => {
+      closed: (unfinished) => {
+        if (unfinished && !options.unlinked) this.pastOffers.set(nodeId, new PastOffers(this.bundles, parts.peer));
+        else this.pastOffers.delete(nodeId);
         neighborhood.remove(parts);
         if (!this.host.keepsDecisions) neighborhood.forget(parts);
       },
@@ -169,12 +179,19 @@ export class Router {
   }
 
   private partsFor(nodeId: NodeId, options: NeighborOptions): ContactParts {
-    const { names, beliefs, bundles, cargo, log, receipts, requested, acksHeard, neighborhood } = this;
+    const { names, beliefs, bundles, cargo, log, receipts, requested, acksHeard, vainWaits, neighborhood } = this;
     const { strategy, parameters, gateways } = this.options;
     const { routes } = beliefs;
     const { quota, departures } = cargo;
     const table = new PeerTable(names, gateways?.includes(nodeId) ? 1 : 1 - parameters.delta);
-    const peer = new Peer(nodeId, options, table, new Decisions(bundles), departures.evictions);
+    const peer = new Peer(
+      nodeId,
+      options,
+      table,
+      new Decisions(bundles),
+      departures.evictions,
+      this.pastOffers.get(nodeId),
+    );
     const acks = new AckFeed(peer, this.acks, acksHeard);
     const chooser = new Chooser(peer, { beliefs, cargo, strategy, parameters, hasLinked: (id) => acksHeard.has(id) });
     const wants = new Wants(peer, acks, { bundles, acks: this.acks, receipts, departures, log });
@@ -183,10 +200,25 @@ export class Router {
     return {
       peer,
       acks,
-      advertiser: new Advertiser(names, routes, nodeId, beliefs.table.rate),
+      tables: new TableExchange(
+        nodeId,
+        table,
+        new Advertiser(names, routes, nodeId, beliefs.table.rate),
+        this.keptTables,
+      ),
       offers: new Offers(peer, chooser, new OfferQueue(bundles)),
       transfers: new Transfers(peer, { bundles, log, receipts }),
-      requests: new Requests(peer, wants, { bundles, quota, routes, names, requested, peers, departures, released }),
+      requests: new Requests(peer, wants, {
+        bundles,
+        quota,
+        routes,
+        names,
+        requested,
+        peers,
+        departures,
+        vainWaits,
+        released,
+      }),
     };
   }
 
@@ -204,5 +236,6 @@ export class Router {
     this.prunedAt = now;
     this.beliefs.table.prune(now);
     this.acks.prune(now);
+    this.keptTables.prune(now - this.options.parameters.lifetime);
   }
 }

@@ -129,7 +129,7 @@ export class SimContact {
     if (this.current || !(a.neighbor?.hasTransfers || b.neighbor?.hasTransfers)) return;
     if (a.node.transfers >= transfersPerNode || b.node.transfers >= transfersPerNode) return;
     for (const from of this.lastSender === a ? [b, a] : [a, b]) {
-      const transfer = from.neighbor?.pollTransfer();
+      const transfer = from.neighbor?.pollTransfer(events.now);
       if (!transfer) continue;
       const doneAt = Math.max(this.clearAt, events.now) + transfer.held.info.size / bytesPerMs;
       const current = { from, transfer, doneAt };

@@ -38,12 +38,12 @@ describe.skipIf(!hasShared).each(['hospital', 'office', 'sfhh'])('%s', (name) =>
 });
 
 test.skipIf(!hasShared).each([
-  ['hospital', 0.42, 45],
-  ['office', 0.43, 45],
-  ['sfhh', 0.28, 160],
-  ['helsinki', 0.47, 45],
+  ['hospital', 0.425, 39],
+  ['office', 0.47, 46],
+  ['sfhh', 0.29, 155],
+  ['helsinki', 0.56, 37],
   ['mules', 0.995, 7],
-  ['mules-small', 0.93, 10],
+  ['mules-small', 0.95, 10],
   ['baboons-slow', 0.99, 6],
 ])('on %s the default delivers %f or more, at an overhead of %i or less', async (name, leastDelivery, mostOverhead) => {
   const { deliveryRatio, overheadRatio } = await run(name, {});

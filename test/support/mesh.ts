@@ -13,6 +13,8 @@ export class Mesh {
   controlBytes = 0;
   transfers = 0;
   failures = [];
+  /** Each TLV that was sent: `{ at, from, tlv }`. */
+  sent = [];
   nodes = {};
   private events = new Heap((a, b) => a.at - b.at || a.order - b.order);
   private order = 0;
@@ -21,6 +23,8 @@ export class Mesh {
   constructor(
     seed,
     private maxDelay = 20,
+    /** Bytes a second on one channel for both directions, and a fixed delay in milliseconds. */
+    private link = { rate: Number.POSITIVE_INFINITY, latency: 0 },
   ) {
     this.random = seededRandom(seed);
   }
@@ -43,7 +47,7 @@ export class Mesh {
 
   /** Opens a contact and returns the function that cuts it. With `silently`, neither end is told. */
   connect(a, b) {
-    const contact = { up: true };
+    const contact = { up: true, clearAt: 0 };
     const ends = [this.end(this.nodes[a], true, contact), this.end(this.nodes[b], false, contact)];
     for (const [i, end] of ends.entries()) end.other = ends[1 - i];
     for (const end of ends) this.pump(end);
@@ -96,9 +100,11 @@ export class Mesh {
     if (message.tlvs[0]?.type === 'node' && (end.node.options.foreign || other.node.options.foreign)) return;
     const bytes = encodeMessage(message);
     if (message.tlvs[0]?.type !== 'hello') this.controlBytes += bytes.length;
+    for (const tlv of message.tlvs) this.sent.push({ at: this.now, from: end.node, tlv });
+    const crossed = this.cross(end.contact, bytes.length);
     const split = Math.floor(this.random() * bytes.length);
     for (const chunk of [bytes.subarray(0, split), bytes.subarray(split)]) {
-      end.arrival = Math.max(end.arrival, this.now + this.random() * this.maxDelay);
+      end.arrival = Math.max(end.arrival, crossed + this.random() * this.maxDelay);
       this.at(end.arrival, () => {
         if (!end.contact.up) return;
         other.decoder.push(chunk);
@@ -109,12 +115,17 @@ export class Mesh {
     }
   }
 
+  private cross(contact, bytes) {
+    contact.clearAt = Math.max(contact.clearAt, this.now) + (1000 * bytes) / this.link.rate;
+    return contact.clearAt + this.link.latency;
+  }
+
   private transfer(end) {
-    const transfer = end.neighbor?.pollTransfer();
+    const transfer = end.neighbor?.pollTransfer(this.now);
     if (!transfer) return;
     end.sending = true;
     const { info } = transfer.held;
-    this.at(this.now + this.random() * this.maxDelay, () => {
+    this.at(this.cross(end.contact, info.size) + this.random() * this.maxDelay, () => {
       const copy = { ...info, hops: info.hops + 1, from: end.node.router.view.nodeIds[0] };
       const rejection = end.contact.up ? end.other.node.store(copy, this.now) : undefined;
       this.transfers += Number(end.contact.up);

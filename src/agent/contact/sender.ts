@@ -47,12 +47,12 @@ export class Sender {
   }
 
   pump(session: ClaSession): void {
-    const { inFlight } = this.context;
+    const { inFlight, clock } = this.context;
     while (
       this.idle ||
       (this.bundles < WINDOW.bundles && this.bytes < WINDOW.bytes && inFlight.bundles < TOTAL_BUNDLES)
     ) {
-      const transfer = this.neighbor.pollTransfer();
+      const transfer = this.neighbor.pollTransfer(clock.now());
       if (!transfer) return;
       void this.run(transfer, session);
     }

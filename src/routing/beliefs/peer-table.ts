@@ -1,5 +1,6 @@
 import { withCapacity } from '../../common/capacity.js';
 import type { Name, NamePool } from '../name-pool.js';
+import type { Snapshot } from './snapshot.js';
 
 /** A table this long, with this share of its values this close to 1, looks like a black hole (section 6.1.1.1). */
 const SUSPECT = { entries: 8, share: 0.9, value: 0.95 };
@@ -25,6 +26,7 @@ export class PeerTable {
   /** When the last RIB was complete. */
   private at: number | undefined;
   private bySlot = new Float64Array(0);
+  private ribCame = false;
   private closed = false;
 
   /** `ceiling` is the highest value that is believed (section 2.1.2.1). */
@@ -42,9 +44,9 @@ export class PeerTable {
     return this.sum;
   }
 
-  /** Whether a RIB has come. */
+  /** Whether a RIB has come in this contact. */
   get supplied(): boolean {
-    return this.at !== undefined;
+    return this.ribCame;
   }
 
   /** For a name that is in use during the contact. */
@@ -95,6 +97,19 @@ export class PeerTable {
     this.bySlot = values;
     this.sum = this.nodes.reduce((sum, node) => sum + this.of(node), 0);
     this.at = now;
+    this.ribCame = true;
+  }
+
+  /** Goes on from the table of an earlier contact. The next RIB, which has the changes, ages it. */
+  resume({ names, values, at }: Snapshot): void {
+    this.nodes = [...names];
+    this.bySlot = new Float64Array(this.names.slots);
+    for (const [i, { slot }] of names.entries()) this.bySlot[slot] = values[i] as number;
+    this.at = at;
+  }
+
+  snapshot(): Snapshot {
+    return { names: [...this.nodes], values: this.nodes.map((node) => this.of(node)), at: this.at ?? 0 };
   }
 
   /** The contact is over. The values can still be read, though their slots pass to other names. */

@@ -30,6 +30,11 @@ export class PredictabilityTable {
     return this.known.size;
   }
 
+  /** The length of all its names together. */
+  get textLength(): number {
+    return this.nameBytes;
+  }
+
   /** The names that have an entry. */
   get destinations(): ReadonlySet<Name> {
     return this.known;

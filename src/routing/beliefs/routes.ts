@@ -11,6 +11,9 @@ export interface ImportedRoute {
   p: number;
 }
 
+/** What a RIB entry and its dictionary entry take on the wire besides the name, at most. */
+export const ENTRY_BYTES = 7;
+
 /** Finds a destination's predictability among this node's own ids, its imported routes and its table. */
 export class Routes {
   private readonly imported = new Map<string, ImportedRoute>();
@@ -34,6 +37,13 @@ export class Routes {
   /** How many names this node advertises besides its table. */
   get ownCount(): number {
     return this.nodeIds.length - 1 + this.imported.size;
+  }
+
+  /** About how many bytes it takes to advertise everything. */
+  get advertisedBytes(): number {
+    let bytes = this.table.textLength + ENTRY_BYTES * (this.table.size + this.ownCount);
+    for (const pattern of this.imported.keys()) bytes += pattern.length;
+    return bytes;
   }
 
   isLocal(node: NodeId): boolean {

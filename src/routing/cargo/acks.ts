@@ -1,7 +1,8 @@
-import type { Eid, NodeId } from '../../bundle/eid.js';
+import { type Eid, type NodeId, nodeOf } from '../../bundle/eid.js';
 import { type BundleId, bundleKey, wholeKey } from '../../bundle/info.js';
 import { MIB } from '../../common/units.js';
 import type { NamePool } from '../name-pool.js';
+import { holderBit } from '../policies/copy-count.js';
 
 /** Peers choose how many ACKs there are. Past this much memory, about 200,000 ACKs, the oldest go first. */
 const MAX_WEIGHT = 48 * MIB;
@@ -22,6 +23,8 @@ export interface KnownAck extends Ack {
   serial: number;
   /** The last neighbour that was heard to have it. */
   from: NodeId | undefined;
+  /** Its bundle's source, and the neighbours that were known to have the bundle, as bits from `holderBit`. */
+  concerns: number;
 }
 
 const weightOf = (ack: KnownAck): number => WEIGHT_OF_ONE + ack.key.length + ack.destination.length;
@@ -55,11 +58,25 @@ export class AckTable {
     return this.byKey.get(key) ?? (id.fragment && this.byKey.get(wholeKey(id)));
   }
 
-  add(key: string, ack: Ack, from?: NodeId): KnownAck {
+  /** `holders` are those of the copies that this node held. */
+  add(key: string, ack: Ack, from?: NodeId, holders = 0): KnownAck {
     const { creationTime, sequence, fragment, expiresAt, forgetAt } = ack;
     const [source, destination] = [this.shared(ack.source), this.shared(ack.destination)];
     const serial = ++this.serial;
-    const known = { source, creationTime, sequence, fragment, destination, expiresAt, forgetAt, key, serial, from };
+    const concerns = holders | holderBit(nodeOf(source));
+    const known = {
+      source,
+      creationTime,
+      sequence,
+      fragment,
+      destination,
+      expiresAt,
+      forgetAt,
+      key,
+      serial,
+      from,
+      concerns,
+    };
     this.byKey.set(key, known);
     this.log.push(known);
     this.weight += weightOf(known);
@@ -72,15 +89,15 @@ export class AckTable {
     if (known) known.from = from;
   }
 
-  /** Up to `limit` ACKs that were learned after the one with `serial`, oldest first. */
-  since(serial: number, limit: number): KnownAck[] {
+  /** Visits the ACKs that were learned after the one with `serial`, oldest first, for as long as `visit` returns true. */
+  after(serial: number, visit: (ack: KnownAck) => boolean): void {
     let [low, high] = [0, this.log.length];
     while (low < high) {
       const middle = (low + high) >> 1;
       if ((this.log[middle] as KnownAck).serial > serial) high = middle;
       else low = middle + 1;
     }
-    return this.log.slice(low, low + limit);
+    while (low < this.log.length && visit(this.log[low] as KnownAck)) low++;
   }
 
   prune(now: number): void {

@@ -10,9 +10,13 @@ import type { Inventory } from './inventory.js';
 export const SMALLEST_PIECE = 64 * KIB;
 /** Each piece is an entry in every offer of the bundle. */
 export const MAX_PIECES = 2048;
+/** Where transfers of about its size do go through, a cut is bad luck. A bundle that is cut more often is bulky. */
+const CUTS_FORGIVEN = 4;
 
 /** Notes on each bundle what the contacts have done with it. The strategies and queueing policies go by this. */
 export class ForwardingLog {
+  private largestSent = 0;
+
   constructor(
     private readonly bundles: Inventory,
     private readonly host: Pick<RouterHost, 'historyChanged'>,
@@ -42,6 +46,7 @@ export class ForwardingLog {
   /** A neighbour whose predictability for the destination is `p` has taken the bundle. */
   forwarded(held: BundleRecord, p: number): void {
     held.forwards++;
+    held.timesCut = 0;
     held.bulky = false;
     held.bestP = Math.max(held.bestP, p);
     held.favour += (1 - held.favour) * p;
@@ -56,8 +61,14 @@ export class ForwardingLog {
     if (held.state !== 'gone') this.host.historyChanged?.(held);
   }
 
-  provedBulky(held: BundleRecord): void {
-    held.bulky = true;
+  /** A transfer of `size` bytes has gone through. */
+  sent(size: number): void {
+    this.largestSent = Math.max(this.largestSent, size);
+  }
+
+  /** A transfer of `size` bytes took up most of a contact, and was cut. */
+  tookUpContact(held: BundleRecord, size: number): void {
+    held.bulky = ++held.timesCut > CUTS_FORGIVEN || size > 2 * this.largestSent;
   }
 
   /** A transfer of `range` was cut after `arrived` bytes. If that is worth keeping, later offers are split there. */

@@ -41,6 +41,8 @@ export interface BundleRecord extends ForwardingHistory {
   pending: number;
   /** The neighbours that have taken, declined or offered it, as bits from `holderBit`. */
   holders: number;
+  /** How often in a row it has taken up most of a contact and still been cut. */
+  timesCut: number;
   /** Whether it has proved too large for a contact, so that it is sent after the others. */
   bulky: boolean;
   /** Whether some neighbour has taken it, or has shown during a transfer that it has it. */

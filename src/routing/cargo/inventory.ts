@@ -84,6 +84,7 @@ export class Inventory {
       custody: false,
       pending: 0,
       holders: 0,
+      timesCut: 0,
       bulky: false,
       passedOn: false,
       forwards: 0,

@@ -2,6 +2,7 @@ import { type Eid, mayTravel, type NodeId, nodeOf } from '../../bundle/eid.js';
 import { type BundleId, bundleKey, expiryOf } from '../../bundle/info.js';
 import type { Routes } from '../beliefs/routes.js';
 import type { RouterHost } from '../host.js';
+import { holderBit } from '../policies/copy-count.js';
 import type { AckTable } from './acks.js';
 import type { Cargo } from './cargo.js';
 import { type Evidence, evidenceOfAck, evidenceOfHandover, type Witness } from './evidence.js';
@@ -74,7 +75,11 @@ export class Receipts {
 
     const expiresAt = copies[0] ? expiryOf(copies[0].info) : this.presumedExpiry(bundle, from, now);
     if (known || expiresAt <= now) return;
-    const ack = acks.add(key, { ...bundle, expiresAt, forgetAt: expiresAt + lifetime }, from);
+    const holders = copies.reduce(
+      (bits, { holders, info }) => bits | holders | (info.from ? holderBit(info.from) : 0),
+      0,
+    );
+    const ack = acks.add(key, { ...bundle, expiresAt, forgetAt: expiresAt + lifetime }, from, holders);
     host.ackLearned?.(key, ack);
     spread(from);
   }

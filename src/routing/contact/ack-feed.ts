@@ -2,22 +2,29 @@ import type { NodeId } from '../../bundle/eid.js';
 import type { AckTable, KnownAck } from '../cargo/acks.js';
 import type { Peer } from './peer.js';
 
+/** An ACK is `needed` by a neighbour that sent the bundle or has had it. To any other it is `news`. */
+export type AckKind = 'needed' | 'news';
+
+/** For each kind, the serial up to which a neighbour has had this node's ACKs. */
+export type AckMarks = Record<AckKind, number>;
+
 /** Determine ACKs: a neighbour is told each ACK once, even across contacts, unless it shows that it has missed one. */
 export class AckFeed {
-  private told: number;
+  private readonly told: AckMarks;
   private readonly repeats = new Set<KnownAck>();
 
   constructor(
     private readonly peer: Peer,
     private readonly acks: AckTable,
-    /** For each node, the serial of the last ACK that it has heard from this one. */
-    private readonly heardBy: Map<NodeId, number>,
+    private readonly heardBy: Map<NodeId, AckMarks>,
   ) {
-    this.told = heardBy.get(peer.nodeId) ?? 0;
+    this.told = { needed: 0, news: 0, ...heardBy.get(peer.nodeId) };
   }
 
-  get waiting(): boolean {
-    return this.told < this.acks.latest || this.repeats.size > 0;
+  waiting(kind: AckKind, now: number): boolean {
+    if (kind === 'needed' && this.repeats.size > 0) return true;
+    this.advance(kind, now, () => false);
+    return this.told[kind] < this.acks.latest;
   }
 
   /** The neighbour has offered a bundle that this ACK covers. */
@@ -26,20 +33,29 @@ export class AckFeed {
     this.peer.wake();
   }
 
-  take(limit: number, now: number): KnownAck[] {
-    const { acks } = this;
-    const batch = new Set([...this.repeats].slice(0, limit));
+  take(kind: AckKind, limit: number, now: number): KnownAck[] {
+    const batch = new Set(kind === 'needed' ? [...this.repeats].slice(0, limit) : []);
     for (const ack of batch) this.repeats.delete(ack);
-    while (batch.size < limit && this.told < acks.latest) {
-      const fresh = acks.since(this.told, limit - batch.size);
-      this.told = fresh.at(-1)?.serial ?? acks.latest;
-      for (const ack of fresh) if (ack.expiresAt > now && ack.from !== this.peer.nodeId) batch.add(ack);
-    }
+    this.advance(kind, now, (ack) => batch.size < limit && batch.add(ack).size > 0);
     return [...batch];
   }
 
   /** The neighbour has answered the offer that carried the last batch. */
   heard(): void {
-    this.heardBy.set(this.peer.nodeId, this.told);
+    this.heardBy.set(this.peer.nodeId, { ...this.told });
+  }
+
+  /** Moves a mark on, up to the first ACK of that kind which `take` turns down. */
+  private advance(kind: AckKind, now: number, take: (ack: KnownAck) => boolean): void {
+    const { acks, peer, told } = this;
+    if (told[kind] === acks.latest) return;
+    let reached = acks.latest;
+    acks.after(told[kind], (ack) => {
+      const ofKind = ((ack.concerns & peer.bit) !== 0) === (kind === 'needed');
+      if (!ofKind || ack.expiresAt <= now || ack.from === peer.nodeId || take(ack)) return true;
+      reached = ack.serial - 1;
+      return false;
+    });
+    told[kind] = reached;
   }
 }

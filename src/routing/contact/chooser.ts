@@ -13,6 +13,7 @@ const NEXT_HOP: Verdict = { offer: true, rule: 'the peer is the next hop of an i
 const PLAIN: Verdict = { offer: false, rule: 'the peer has no PRoPHET link and is not the destination' };
 const REPLACEMENT: Verdict = { offer: true, rule: 'the peer took it before, and may have had to drop it' };
 const STAYS: Verdict = { offer: false, rule: 'a null or LocalNode endpoint does not leave the node' };
+const NO_TABLE_YET: Verdict = { offer: false, rule: "the peer's table has not come yet" };
 const CAME_FROM: Verdict = { offer: false, rule: 'it came from this peer' };
 const FROM_OUTSIDE: Verdict = {
   offer: false,
@@ -25,10 +26,12 @@ const IN_PART: Verdict = {
 };
 /** The priority of a bundle that goes before all that a strategy chooses. */
 export const FIRST = Number.MAX_VALUE;
+/** The priority of one that the neighbour had in an earlier contact. Otherwise short contacts would never get past those. */
+export const LAST = -Number.MAX_VALUE;
 
 /** Whether a rule that kept a bundle back is the strategy's, and so a matter of predictabilities. */
 export function isOfStrategy(rule: string | null): boolean {
-  return ![PLAIN, STAYS, CAME_FROM, FROM_OUTSIDE, IN_PART].some((verdict) => verdict.rule === rule);
+  return ![PLAIN, STAYS, NO_TABLE_YET, CAME_FROM, FROM_OUTSIDE, IN_PART].some((verdict) => verdict.rule === rule);
 }
 
 interface ChooserParts {
@@ -88,6 +91,7 @@ export class Chooser {
     let verdict: Verdict;
     if (isDestination) verdict = DESTINATION;
     else if (key && routes.importedRoutes.get(key)?.via === nodeId) verdict = NEXT_HOP;
+    else if (this.peer.tableFollows) verdict = NO_TABLE_YET;
     else if (this.mightLeaveAgain(held)) verdict = FROM_OUTSIDE;
     else if (this.replacements.has(held)) verdict = REPLACEMENT;
     else verdict = unlinked ? PLAIN : strategy.decide(candidate, parameters);
@@ -96,6 +100,8 @@ export class Chooser {
     const outcome = verdict.offer ? 'chosen' : verdict === HANDED_OVER ? 'sent' : 'not-offered';
     decisions.record(held, outcome, verdict.rule, candidate.own, candidate.peer);
     if (!verdict.offer) return undefined;
+    const repeat = !unlinked && !this.replacements.has(held) && this.peer.pastOffers?.has(held);
+    if (repeat) return LAST;
     return verdict === DESTINATION || verdict === NEXT_HOP ? FIRST : (strategy.priority?.(candidate) ?? 0);
   }
 

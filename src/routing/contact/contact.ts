@@ -1,23 +1,24 @@
 import type { NodeId } from '../../bundle/eid.js';
 import type { BundleId } from '../../bundle/info.js';
-import type { Advertiser } from '../beliefs/advertiser.js';
 import type { Ageing, PeerTable, Rib } from '../beliefs/peer-table.js';
 import type { Ack } from '../cargo/acks.js';
 import type { Offered } from '../cargo/held-bundle.js';
 import type { Receipts } from '../cargo/receipts.js';
 import type { Name } from '../name-pool.js';
 import type { Neighbor } from '../neighbor.js';
-import type { AckFeed } from './ack-feed.js';
+import type { AckFeed, AckKind } from './ack-feed.js';
 import type { Decisions } from './decisions.js';
-import type { Offers } from './offers.js';
+import type { OfferKind, Offers } from './offers.js';
 import type { Peer, PeerTerms } from './peer.js';
 import type { Requests } from './requests.js';
+import { RightOfWay } from './right-of-way.js';
+import type { Bookmark, TableExchange } from './table-exchange.js';
 import type { Piece, Transfer, TransferEnd, Transfers } from './transfers.js';
 
 /** The parts of one contact. */
 export interface ContactParts {
   peer: Peer;
-  advertiser: Advertiser;
+  tables: TableExchange;
   offers: Offers;
   transfers: Transfers;
   requests: Requests;
@@ -29,7 +30,8 @@ export interface ContactHost {
   receipts: Pick<Receipts, 'heard'>;
   /** Applies a RIB to this node's beliefs, and returns whether the neighbour's table now looks suspicious. */
   learn(peer: Peer, rib: Rib, changesOnly: Ageing | undefined, suspected: boolean, now: number): boolean;
-  closed(): void;
+  /** `unfinished` says that a later contact should go on from this one's offers. */
+  closed(unfinished: boolean): void;
   forgotten(): void;
 }
 
@@ -38,6 +40,7 @@ export class Contact implements Neighbor {
   readonly nodeId: NodeId;
   readonly table: PeerTable;
   readonly decisions: Decisions;
+  private readonly rightOfWay: RightOfWay;
   private suspected = false;
   private repeatDue = false;
 
@@ -46,6 +49,7 @@ export class Contact implements Neighbor {
     private readonly host: ContactHost,
   ) {
     ({ nodeId: this.nodeId, table: this.table, decisions: this.decisions } = parts.peer);
+    this.rightOfWay = new RightOfWay(parts.transfers, parts.requests);
   }
 
   get met(): boolean {
@@ -56,16 +60,12 @@ export class Contact implements Neighbor {
     return this.suspected;
   }
 
-  get hasAcks(): boolean {
-    return this.parts.acks.waiting;
+  get bookmark(): Bookmark | undefined {
+    return this.parts.tables.bookmark;
   }
 
-  get hasOffers(): boolean {
+  get nextOffer(): OfferKind | undefined {
     return this.parts.offers.waiting;
-  }
-
-  get hasUrgentOffers(): boolean {
-    return this.parts.offers.urgent;
   }
 
   get hasTransfers(): boolean {
@@ -94,24 +94,34 @@ export class Contact implements Neighbor {
 
   handleTerms(terms: PeerTerms): void {
     this.parts.peer.setTerms(terms);
+    if (terms.current) this.parts.tables.agree(terms.bookmark);
   }
 
   handleWishForOffers(): void {
     this.repeatDue = true;
   }
 
+  handleTableFollows(changesOnly: Ageing, now: number): void {
+    this.parts.peer.tableFollows = true;
+    this.learn(new Map(), changesOnly, now);
+  }
+
   handleRib(rib: Rib, changesOnly: Ageing | undefined, now: number): void {
-    this.suspected = this.host.learn(this.parts.peer, rib, changesOnly, this.suspected, now);
-    this.parts.offers.reconsider(!changesOnly || this.repeatDue, now);
-    this.repeatDue = false;
+    this.parts.peer.tableFollows = false;
+    this.parts.tables.ribHeard();
+    this.learn(rib, changesOnly, now);
   }
 
-  pollRib(changesOnly: boolean, now: number, visit: (destination: Name, p: number) => void): void {
-    this.parts.advertiser.advertise(changesOnly, now, visit);
+  pollRib(changesUpTo: number | undefined, now: number, visit: (destination: Name, p: number) => void): boolean {
+    return this.parts.tables.advertise(changesUpTo, now, visit);
   }
 
-  pollAcks(limit: number, now: number): Ack[] {
-    return this.parts.acks.take(limit, now);
+  hasAcks(kind: AckKind, now: number): boolean {
+    return this.parts.acks.waiting(kind, now);
+  }
+
+  pollAcks(kind: AckKind, limit: number, now: number): Ack[] {
+    return this.parts.acks.take(kind, limit, now);
   }
 
   pollOffer(now: number): Piece[] | undefined {
@@ -128,8 +138,12 @@ export class Contact implements Neighbor {
     this.parts.acks.heard();
   }
 
-  pollTransfer(): Transfer | undefined {
-    return this.parts.transfers.next();
+  mailCrosses(now: number): boolean {
+    return this.rightOfWay.inUse(now);
+  }
+
+  pollTransfer(now: number): Transfer | undefined {
+    return this.rightOfWay.holdsTransfers(now) ? undefined : this.parts.transfers.next();
   }
 
   handleTransferEnd(transfer: Transfer, end: TransferEnd, now: number): void {
@@ -168,8 +182,9 @@ export class Contact implements Neighbor {
     return this.parts.requests.takeWishForOffers(this.sending, now);
   }
 
-  close(): void {
-    this.host.closed();
+  close(costly = false): void {
+    this.host.closed(costly || this.nextOffer !== undefined || this.parts.transfers.busy);
+    this.parts.tables.close(costly);
     this.table.close();
     this.parts.offers.close();
     this.parts.transfers.close();
@@ -178,5 +193,11 @@ export class Contact implements Neighbor {
 
   forget(): void {
     this.host.forgotten();
+  }
+
+  private learn(rib: Rib, changesOnly: Ageing | undefined, now: number): void {
+    this.suspected = this.host.learn(this.parts.peer, rib, changesOnly, this.suspected, now);
+    this.parts.offers.reconsider(!changesOnly || this.repeatDue, now);
+    this.repeatDue = false;
   }
 }

@@ -27,7 +27,11 @@ export class OfferQueue {
   constructor(private readonly bundles: Pick<Inventory, 'all' | 'at'>) {}
 
   get waiting(): boolean {
-    return this.ready.size > 0 || this.left > 0 || this.incomplete;
+    return this.ready.size > 0 || this.hasUnsorted;
+  }
+
+  get hasUnsorted(): boolean {
+    return this.left > 0 || this.incomplete;
   }
 
   /** The next choice, if that is among the sorted ones. */

@@ -1,6 +1,6 @@
 import { MINUTE } from '../../common/units.js';
 import type { HeldBundle } from '../cargo/held-bundle.js';
-import { type Chooser, FIRST } from './chooser.js';
+import { type Chooser, FIRST, LAST } from './chooser.js';
 import { HAS_HAD_IT, type Outcome } from './decisions.js';
 import type { OfferQueue } from './offer-queue.js';
 import type { Peer } from './peer.js';
@@ -9,6 +9,9 @@ import type { Peer } from './peer.js';
 const REJECTION_LASTS = 10 * MINUTE;
 /** The outcomes after which a bundle is considered again in the next round. */
 const OPEN: ReadonlySet<Outcome> = new Set(['unconsidered', 'not-offered', 'chosen', 'cut', 'refused']);
+
+/** An offer is `urgent` if it is for the neighbour or a route through it, and a `repeat` if an earlier contact settled it. */
+export type OfferKind = 'urgent' | 'usual' | 'repeat';
 
 /** Determine Offers: keeps the queue of what one neighbour is to be offered in step with the store. */
 export class Offers {
@@ -20,14 +23,12 @@ export class Offers {
     private readonly chosen: OfferQueue,
   ) {}
 
-  get waiting(): boolean {
-    return this.chosen.waiting;
-  }
-
-  /** A bulky bundle is never urgent, since all else would wait for it in one short contact after another. */
-  get urgent(): boolean {
-    const { top } = this.chosen;
-    return top?.priority === FIRST && !top.held.bulky;
+  /** The kind of the next offer. A bulky bundle is never urgent, or all else would wait for it in contact after contact. */
+  get waiting(): OfferKind | undefined {
+    const { top, waiting } = this.chosen;
+    if (top?.priority === FIRST && !top.held.bulky) return 'urgent';
+    if (top?.priority === LAST && !this.chosen.hasUnsorted) return 'repeat';
+    return waiting ? 'usual' : undefined;
   }
 
   /**
@@ -63,7 +64,7 @@ export class Offers {
   next(now: number): HeldBundle | undefined {
     const stillChosen = (held: HeldBundle): number | undefined =>
       this.peer.decisions.outcome(held) === 'chosen' ? this.chooser.decide(held, now) : undefined;
-    while (this.waiting) {
+    while (this.chosen.waiting) {
       const held = this.chosen.take(stillChosen);
       if (held && stillChosen(held) !== undefined) return held;
     }

@@ -3,6 +3,8 @@ import type { PeerTable } from '../beliefs/peer-table.js';
 import type { HeldBundle } from '../cargo/held-bundle.js';
 import { holderBit } from '../policies/copy-count.js';
 import type { Decisions, Outcome } from './decisions.js';
+import type { PastOffers } from './past-offers.js';
+import type { Bookmark } from './table-exchange.js';
 
 const UNDER_WAY_OR_SENT: ReadonlySet<Outcome> = new Set(['requested', 'sending', 'sent']);
 
@@ -29,6 +31,8 @@ export interface PeerTerms {
    * offers again only in a new contact.
    */
   current: boolean;
+  /** Where its last contact with this node left their tables, if it has kept them. */
+  bookmark?: Bookmark | undefined;
 }
 
 /** What is known of one neighbour. The parts of its contact share this. */
@@ -37,6 +41,8 @@ export class Peer {
   readonly wake: () => void;
   /** Stands for it among the holders of a bundle. */
   readonly bit: number;
+  /** Whether it holds its table back until it has been offered its mail. */
+  tableFollows = false;
   private terms: PeerTerms | undefined;
 
   constructor(
@@ -46,6 +52,7 @@ export class Peer {
     readonly decisions: Decisions,
     /** The number of evictions before the contact began. */
     readonly evictionsBefore: number,
+    readonly pastOffers: PastOffers | undefined,
   ) {
     this.unlinked = options.unlinked;
     this.wake = options.wake;

@@ -12,9 +12,13 @@ import type { Wants } from './wants.js';
 const MAX_REQUESTS = 8192;
 /** With more holes than this in what has arrived, a bundle is asked for as it was offered. */
 const MAX_GAPS = 64;
+/** Mail that has failed to arrive this often may never fit a contact, and is no longer given way to. */
+const MAX_VAIN_WAITS = 3;
 
 interface RequestParts extends BudgetParts {
   departures: Pick<Departures, 'evictions' | 'evictionOf'>;
+  /** For bundles for this node, by the key of the whole: how often they were asked for and did not come. */
+  vainWaits: Map<string, number>;
   /** Requests were given up, so other neighbours can be asked for those bundles. */
   released(): void;
 }
@@ -23,6 +27,8 @@ interface RequestParts extends BudgetParts {
 export class Requests {
   /** By the key of the whole bundle, since a request may be met by fragments. */
   private readonly awaited = new Map<string, Offered[]>();
+  /** The keys among them of the bundles for this node. */
+  private readonly mail = new Set<string>();
   /** Offers to take up later: there was no room, or another neighbour was already asked. */
   private readonly deferred = new Map<string, Offered>();
   private readonly missed = new Missed();
@@ -43,6 +49,10 @@ export class Requests {
 
   get done(): boolean {
     return this.awaited.size === 0;
+  }
+
+  get awaitsMail(): boolean {
+    return this.mail.size > 0;
   }
 
   /** Whether a requested bundle has arrived since the last call. */
@@ -114,7 +124,10 @@ export class Requests {
       return !met;
     });
     if (left.length > 0) this.awaited.set(whole, left);
-    else this.awaited.delete(whole);
+    else {
+      this.awaited.delete(whole);
+      this.mail.delete(whole);
+    }
     if (this.done && this.roomHasGrown) this.scheduleRetry();
     this.arrivals++;
     this.peer.wake();
@@ -128,6 +141,9 @@ export class Requests {
       const { evictions } = this.parts.departures;
       if (this.peer.offersAgain) this.missed.add(nodeOf(request.destination), request.payloadLength ?? 0, evictions);
     }
+    const { vainWaits } = this.parts;
+    for (const whole of this.mail) vainWaits.set(whole, (vainWaits.get(whole) ?? 0) + 1);
+    this.mail.clear();
     this.awaited.clear();
     this.parts.released();
   }
@@ -168,6 +184,7 @@ export class Requests {
     siblings.push(...parts);
     requests.push(...parts);
     this.awaited.set(whole, siblings);
+    if (local && (this.parts.vainWaits.get(whole) ?? 0) < MAX_VAIN_WAITS) this.mail.add(whole);
   }
 
   private awaits(key: string, whole: string): boolean {

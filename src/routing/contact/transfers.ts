@@ -67,6 +67,9 @@ export class Transfers {
   private readonly open = new Map<HeldBundle, Progress>();
   /** How many transfers are queued or under way. */
   private unfinished = 0;
+  /** Those of them that are for the neighbour itself. */
+  private readonly mail = new Set<Transfer>();
+  private mailInOpenOffer = false;
   private queue: Transfer[] = [];
   private head = 0;
   /** The least size among the transfers queued since the queue was last empty. */
@@ -91,9 +94,19 @@ export class Transfers {
     return this.unfinished > 0;
   }
 
+  get hasMail(): boolean {
+    return this.mail.size > 0;
+  }
+
+  /** Whether the neighbour has yet to answer an offer of a bundle that is for it. */
+  get offersMail(): boolean {
+    return this.mailInOpenOffer;
+  }
+
   /** Marks a bundle as offered, and returns the entries that stand for it. */
   offer(held: HeldBundle): Piece[] {
     this.begin(held).offered = true;
+    this.mailInOpenOffer ||= this.peer.answersTo(held.node);
     this.peer.decisions.advance(held, 'offered');
     return piecesOf(held);
   }
@@ -112,6 +125,7 @@ export class Transfers {
     progress.untaken -= range?.length ?? held.info.payloadLength;
     this.unfinished++;
     const transfer = { held, range, key };
+    if (this.peer.answersTo(held.node)) this.mail.add(transfer);
     this.smallest = Math.min(
       this.head < this.queue.length ? this.smallest : Number.POSITIVE_INFINITY,
       pieceSize(transfer),
@@ -122,6 +136,7 @@ export class Transfers {
 
   /** The neighbour has answered the offer: what it did not ask for is declined. */
   answered(): void {
+    this.mailInOpenOffer = false;
     for (const [held, { outstanding }] of this.open) if (outstanding.size === 0) this.end(held, 'declined');
   }
 
@@ -145,10 +160,13 @@ export class Transfers {
     const { decisions, unlinked, nodeId } = this.peer;
     const { held, range } = transfer;
     const size = pieceSize(transfer);
-    if (outcome === 'sent') this.carried += size;
+    if (outcome === 'sent') {
+      this.carried += size;
+      log.sent(size);
+    }
     if (outcome === 'cut') {
       // Left in its place, a bundle that takes up most of a contact and still fails would block every later one too.
-      if (size > Math.max(this.carried, SMALLEST_PIECE)) log.provedBulky(held);
+      if (size > Math.max(this.carried, SMALLEST_PIECE)) log.tookUpContact(held, size);
       if (!unlinked) log.cut(held, range ?? rangeOf(held.info), arrived);
     }
     const overall = this.settle(transfer, outcome);
@@ -191,7 +209,9 @@ export class Transfers {
   }
 
   /** Returns the outcome for the bundle once its last piece has ended. One failed piece fails it. */
-  private settle({ held, key }: Transfer, outcome: TransferOutcome): TransferOutcome | undefined {
+  private settle(transfer: Transfer, outcome: TransferOutcome): TransferOutcome | undefined {
+    const { held, key } = transfer;
+    this.mail.delete(transfer);
     const progress = this.begin(held);
     this.unfinished--;
     progress.outstanding.delete(key);

@@ -1,10 +1,10 @@
-import { CHANCE, spreadOf } from './copy-count.js';
+import { CHANCE, spreadOf, worthOfCopy } from './copy-count.js';
 import type { Candidate, Strategy, Verdict } from './strategy.js';
 
 /** Sets how many copies are made: delivery and overhead both rise with it. */
-const GENEROSITY = 29;
+const GENEROSITY = 32;
 /** How strongly a good carrier, once found, holds further copies back. */
-const WEIGHT_OF_BEST = 5;
+const WEIGHT_OF_BEST = 8;
 /** For a peer whose value is the higher one, by however little. */
 const BONUS_IF_HIGHER = 1.5;
 /** A peer with an empty table must not draw the whole store. */
@@ -38,5 +38,6 @@ export const adaptive: Strategy = {
     if (worthIt) return FEW_COPIES;
     return candidate.peer > candidate.own ? ENOUGH_COPIES : NOT_HIGHER;
   },
-  priority: ({ peer, size, age }) => ((peer + CHANCE) * (1 + WEIGHT_OF_AGE * age)) / Math.sqrt(size),
+  priority: ({ peer, copies, hops, size, age }) =>
+    worthOfCopy(peer, spreadOf(copies, hops), size) * (1 + WEIGHT_OF_AGE * age),
 };

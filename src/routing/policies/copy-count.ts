@@ -24,3 +24,8 @@ export function spreadOf(copies: number, hops: number): number {
 
 /** Added to a predictability before it is weighed, since a node that knows nothing of a destination may yet meet it. */
 export const CHANCE = 0.1;
+
+/** What one more copy adds on a node whose predictability is `p`, for the room and the link time that it takes. */
+export function worthOfCopy(p: number, spread: number, size: number): number {
+  return (p + CHANCE) / (1 + spread) / Math.sqrt(size);
+}

@@ -1,6 +1,6 @@
 import { type BundleInfo, expiryOf } from '../../bundle/info.js';
 import type { RoutingParameters } from '../parameters.js';
-import { CHANCE, copiesOf, spreadOf } from './copy-count.js';
+import { copiesOf, spreadOf, worthOfCopy } from './copy-count.js';
 
 /** What a queueing policy knows of a bundle. `HeldBundle` explains the fields. */
 interface Queued {
@@ -30,9 +30,10 @@ export const POLICIES = {
   shli: (held) => expiryOf(held.info),
   // Bundles forwarded fewer than MF times rank behind all others, since P is at most 1.
   lepr: (held, { p, parameters }) => p(held) + (held.forwards < parameters.minForwards ? 2 : 0),
-  // What one more copy adds, carried by this node, for the room that it takes.
+  // A source's own copy goes last. No relay can tell whether its copy is the last, and only the source can start again.
   utility: (held, { p }) =>
-    (p(held) + CHANCE) / (1 + spreadOf(copiesOf(held), held.info.hops)) / Math.sqrt(held.info.size),
+    worthOfCopy(p(held), spreadOf(copiesOf(held), held.info.hops), held.info.size) +
+    (held.info.from === undefined ? 2 : 0),
 } satisfies Record<string, Policy>;
 
 export type QueueName = keyof typeof POLICIES;

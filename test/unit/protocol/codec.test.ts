@@ -50,6 +50,15 @@ test.each([
   [tlv.offer([entry(2, { ack: true, length: undefined })]), 'a4 00 09 01 80 01 00 01 02'],
   [tlv.response([entry(2, { offset: 128 })], true), 'a5 01 0c 01 07 01 00 01 02 8100 64'],
   [{ type: 'node', halfLife: 1, ports: { q: 4560 } }, 'd0 00 0d 5044544e 01 01 01 71 11d0'],
+  [
+    {
+      type: 'node',
+      halfLife: 1,
+      ports: {},
+      more: { offerAgain: false, run: 7, alias: '', tableFollows: true, bookmark: { told: 2, heard: 129 } },
+    },
+    'd0 00 12 5044544e 01 00 06 00000007 00 02 8101',
+  ],
 ])('%j has the layout of section 4', (value, hex) => {
   expect(encodeMessage({ ...header, tlvs: [value] })).toEqual(piece('0000', hex));
   expect(decode(piece('0000', hex))).toEqual([{ ...header, tlvs: [value] }]);

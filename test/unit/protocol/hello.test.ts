@@ -123,7 +123,7 @@ describe('high-level state tables (5.1)', () => {
     const peer = scripted({ protocol: { infoTimeout: 1e9 } });
     peer.establish({ timer: 100 });
     peer.now = 40_000;
-    peer.send(tlv.hello('SYN'));
+    peer.send(tlv.hello('SYN', { timer: 100 }));
     peer.link.handleTimeout(89_999);
     expect(peer.link.state).toBe('INFO_EXCH');
     peer.link.handleTimeout(90_000);

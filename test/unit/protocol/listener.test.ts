@@ -3,7 +3,7 @@ import { entry, scripted, tlv } from '../../support/scripted-peer.js';
 import { bundle, eid } from '../../support/test-router.js';
 
 const stateOf = (peer) => peer.link.roles.listener.state;
-const queued = (peer) => (peer.neighbor.hasTransfers ? [peer.neighbor.pollTransfer().key, ...queued(peer)] : []);
+const queued = (peer) => (peer.neighbor.hasTransfers ? [peer.neighbor.pollTransfer(0).key, ...queued(peer)] : []);
 const STATES = ['WAIT_DICT', 'WAIT_RIB', 'OFFER', 'SND_BUNDLE', 'WAIT_MORE'];
 
 /** Node a holds three bundles for b. Its own Initiator is kept quiet. */
@@ -91,7 +91,7 @@ describe('Listener state tables (5.3.4.3)', () => {
     ['SND_BUNDLE', () => tlv.response([], true), /finish its response/],
   ])('%s: a time-out repeats nothing, and the third ends the link', (state, before, reason) => {
     const peer = inState(state);
-    const transfer = peer.neighbor.pollTransfer();
+    const transfer = peer.neighbor.pollTransfer(0);
     if (transfer) peer.neighbor.handleTransferEnd(transfer, { outcome: 'sent' }, 0);
     peer.send(before());
     expect([peer.wait(14_999), stateOf(peer), peer.link.failure]).toEqual([[], state, undefined]);
@@ -178,13 +178,13 @@ describe('peers that are literal, slow or odd', () => {
 
   test('SND_BUNDLE: once the bundles are sent, a RIB is answered without an empty Response before it', () => {
     const peer = inState('SND_BUNDLE');
-    peer.neighbor.handleTransferEnd(peer.neighbor.pollTransfer(), { outcome: 'sent' }, 0);
+    peer.neighbor.handleTransferEnd(peer.neighbor.pollTransfer(0), { outcome: 'sent' }, 0);
     expect(peer.send([tlv.ribd(), tlv.rib()])).toEqual(['offer']);
   });
 
   test('offer sets start small and grow, and a large one is given time to cross a slow link', () => {
     const peer = inState('WAIT_MORE');
-    peer.neighbor.handleTransferEnd(peer.neighbor.pollTransfer(), { outcome: 'sent' }, 0);
+    peer.neighbor.handleTransferEnd(peer.neighbor.pollTransfer(0), { outcome: 'sent' }, 0);
     for (let i = 0; i < 3000; i++) peer.store(bundle('b'));
     peer.output();
     const sizes = [peer.last('offer').entries.length];
@@ -232,12 +232,12 @@ describe('the first bytes of a contact', () => {
     ]);
   });
 
-  test('a backlog of ACKs goes in sets that start small and double', () => {
-    expect(
-      meeting(300, [])
-        .sets(4)
-        .map(([acks]) => acks),
-    ).toEqual([32, 64, 128, 76]);
+  test('a backlog of ACKs goes in sets that start small and grow, before relayed bundles', () => {
+    expect(meeting(300, ['c']).sets(3)).toEqual([
+      [32, 0],
+      [128, 0],
+      [140, 1],
+    ]);
   });
 
   test('a stream of bundles for the neighbour does not keep the ACKs back', () => {

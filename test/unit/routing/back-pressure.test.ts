@@ -38,7 +38,7 @@ test.each([
   const relay = fullRelay();
   const neighbor = relay.meet('d', {}, 0, options);
   neighbor.handleRequest(neighbor.pollOffer(0)[0].held.info);
-  neighbor.handleTransferEnd(neighbor.pollTransfer(), { outcome: 'sent', split }, 0);
+  neighbor.handleTransferEnd(neighbor.pollTransfer(0), { outcome: 'sent', split }, 0);
   expect([relay.takes('d'), relay.takes('d')]).toEqual([true, false]);
 });
 

@@ -141,8 +141,21 @@ describe('quota', () => {
   });
 });
 
+test("utility drops a source's own copy last, however many others it has made", () => {
+  const a = testRouter('a', { strategy: 'epidemic', queue: ['utility'] });
+  const [mine, relayed] = [bundle('x', { from: undefined, hops: 0 }), bundle('x', { hops: 9 })];
+  a.store(mine);
+  for (const name of 'bcdefghijk') {
+    const neighbor = a.meet(name);
+    neighbor.handleRequest(neighbor.pollOffer(0)[0].held.info);
+    neighbor.handleTransferEnd(neighbor.pollTransfer(0), { outcome: 'sent' }, 0);
+  }
+  a.store(relayed);
+  expect(a.router.view.evictionOrder(0).map(({ info }) => info.key)).toEqual([relayed.key, mine.key]);
+});
+
 describe('PRoPHET ACKs (3.5)', () => {
-  const told = (a, peer, now) => a.meet(peer, {}, now).pollAcks(10, now).length;
+  const told = (a, peer, now) => a.meet(peer, {}, now).pollAcks('news', 10, now).length;
 
   test('an ACK drops the bundle and its fragments, keeps them out, and lasts no longer than the bundle', () => {
     const a = testRouter('a');
@@ -170,11 +183,11 @@ describe('PRoPHET ACKs (3.5)', () => {
     const info = bundle('x');
     a.hearAck(info);
     const first = a.meet('c');
-    first.pollAcks(10, 0);
+    first.pollAcks('news', 10, 0);
     first.handleAnswer();
     const second = a.meet('c');
-    expect(second.pollAcks(10, 0)).toEqual([]);
-    expect([second.handleOffers([info], 0), second.pollAcks(10, 0)]).toMatchObject([[], [{ key: info.key }]]);
+    expect(second.pollAcks('news', 10, 0)).toEqual([]);
+    expect([second.handleOffers([info], 0), second.pollAcks('needed', 10, 0)]).toMatchObject([[], [{ key: info.key }]]);
   });
 
   test('a false ACK for a bundle to this node is reported, not passed on, and does not keep the bundle out', () => {

@@ -22,7 +22,7 @@ function offers(neighbor) {
 function serve(neighbor, outcome = 'sent', arrived = 0) {
   const pieces = offers(neighbor);
   for (const { held, range } of pieces) neighbor.handleRequest({ ...held.info, fragment: range ?? held.info.fragment });
-  for (const _ of pieces) neighbor.handleTransferEnd(neighbor.pollTransfer(), { outcome, arrived }, 0);
+  for (const _ of pieces) neighbor.handleTransferEnd(neighbor.pollTransfer(0), { outcome, arrived }, 0);
   return pieces;
 }
 
@@ -157,18 +157,31 @@ describe('cut transfers', () => {
     a.store(bundle('d', { payloadLength: size, size }));
     const neighbor = a.meet('c');
     for (const { held } of offers(neighbor)) neighbor.handleRequest(held.info);
-    const sizes = [neighbor.pollTransfer(), neighbor.pollTransfer()].map(({ held }) => held.info.size);
+    const sizes = [neighbor.pollTransfer(0), neighbor.pollTransfer(0)].map(({ held }) => held.info.size);
     expect(sizes).toEqual(place === 'after' ? [size, 1e6] : [1e6, size]);
   });
 
   test('a bundle that took up a contact and was cut does not get the next one to itself', () => {
     const a = holder('epidemic', { bundle: large });
     const first = a.meet('d');
-    expect(first.hasUrgentOffers).toBe(true);
+    expect(first.nextOffer).toBe('urgent');
     serve(first, 'cut');
     first.close();
     const second = a.meet('d');
-    expect([second.hasOffers, second.hasUrgentOffers]).toEqual([true, false]);
+    expect(second.nextOffer).toBe('usual');
+  });
+
+  test('where such bundles do get through, it keeps its place until it has been cut five times', () => {
+    const a = holder('epidemic', { bundle: large });
+    serve(a.meet('b'));
+    const kinds = Array.from({ length: 6 }, () => {
+      const neighbor = a.meet('d');
+      const kind = neighbor.nextOffer;
+      serve(neighbor, 'cut');
+      neighbor.close();
+      return kind;
+    });
+    expect(kinds).toEqual([...Array(5).fill('urgent'), 'usual']);
   });
 
   test('a neighbour that takes one piece has not taken the bundle, and can ask for the rest later', () => {
@@ -177,7 +190,7 @@ describe('cut transfers', () => {
     const neighbor = a.meet('c');
     for (const { range } of offers(neighbor)) {
       neighbor.handleRequest({ ...a.held.info, fragment: range });
-      neighbor.handleTransferEnd(neighbor.pollTransfer(), { outcome: 'sent' }, 0);
+      neighbor.handleTransferEnd(neighbor.pollTransfer(0), { outcome: 'sent' }, 0);
       expect([a.held.forwards, a.held.custody]).toEqual([0, true]);
     }
   });
@@ -197,10 +210,10 @@ describe('cut transfers', () => {
     a.store(bundle('d'));
     const neighbor = a.meet('b');
     for (const { held } of offers(neighbor)) neighbor.handleRequest(held.info);
-    const sending = neighbor.pollTransfer();
+    const sending = neighbor.pollTransfer(0);
     a.router.handleTimeout(1e9);
     neighbor.handleTransferEnd(sending, { outcome: 'sent' }, 1e9);
-    expect([neighbor.pollTransfer(), neighbor.sending, a.dropped.length, a.router.view.bundles.bytes]).toEqual([
+    expect([neighbor.pollTransfer(0), neighbor.sending, a.dropped.length, a.router.view.bundles.bytes]).toEqual([
       undefined,
       false,
       2,
@@ -239,7 +252,7 @@ describe('gateways and plain neighbours (2.3)', () => {
     const a = testRouter('a', { aliases: ['ipn:1.0'] });
     a.router.setRoute(eid('e*'), { pattern: eid('e*'), via: eid('hop'), p: 0.8 }, 0);
     const advertised = {};
-    a.meet('b').pollRib(false, 1e9, ({ text }, p) => Object.assign(advertised, { [text]: p }));
+    a.meet('b').pollRib(undefined, 1e9, ({ text }, p) => Object.assign(advertised, { [text]: p }));
     expect(advertised).toEqual({ 'ipn:1.0': 1, 'dtn://e*/': 0.8 });
   });
 });

@@ -1,0 +1,94 @@
+import { SLOWEST_USUAL_RATE } from '../common/pace.js';
+import { SECOND } from '../common/units.js';
+import type { Tlv } from './messages.js';
+
+/** A message's header with that of one TLV, and a usual entry of an Offer or a Response. */
+const HEADER_BYTES = 19;
+export const BUNDLE_ENTRY_BYTES = 12;
+
+/** About what a TLV takes on the wire. */
+function roughLength(tlv: Tlv): number {
+  if (tlv.type === 'hello') return HEADER_BYTES + tlv.eid.length;
+  if (tlv.type === 'ribd') return tlv.eids.reduce((sum, eid) => sum + eid.length + 2, 0);
+  if (tlv.type === 'rib') return HEADER_BYTES + 4 * tlv.ids.length;
+  return HEADER_BYTES + ('entries' in tlv ? BUNDLE_ENTRY_BYTES * tlv.entries.length : 0);
+}
+
+/** A message that awaits its answer. `bytes` are those of both, as far as they have gone. */
+interface Question {
+  at: number;
+  bytes: number;
+}
+
+/**
+ * What a link has shown that it can carry. Each question and its answer have crossed in the time between them, so the
+ * link is at least that fast. Delay, loss and other traffic only make a sample low, and the best one is believed.
+ */
+export class Gauge {
+  /** Of all control messages, in both directions. */
+  bytes = 0;
+  lastSent = 0;
+  private best: number | undefined;
+  private shortest = Number.POSITIVE_INFINITY;
+  private readonly open: Partial<Record<'hello' | 'rib' | 'offer', Question | undefined>> = {};
+  private readonly floor: number;
+
+  /** `stated` is the operator's word for the slowest link, in bytes a second. */
+  constructor(stated: number | undefined) {
+    this.floor = Math.min(stated ?? SLOWEST_USUAL_RATE, SLOWEST_USUAL_RATE);
+  }
+
+  /** Bytes a second. */
+  get rate(): number {
+    return Math.max(this.best ?? 0, this.floor);
+  }
+
+  /** The quickest answer so far, in milliseconds. */
+  get roundTrip(): number {
+    return this.best === undefined ? 0 : this.shortest;
+  }
+
+  /** The bytes that cross in `ms`. */
+  bytesIn(ms: number): number {
+    return (this.rate * ms) / SECOND;
+  }
+
+  /** The milliseconds that `bytes` take. */
+  timeFor(bytes: number): number {
+    return (bytes / this.rate) * SECOND;
+  }
+
+  /** Returns the TLV's rough length. */
+  sent(tlv: Tlv, now: number): number {
+    const bytes = roughLength(tlv);
+    this.bytes += bytes;
+    this.lastSent = now;
+    const ofListener = tlv.type === 'offer' || (tlv.type === 'ribd' && tlv.sentByListener);
+    const ofInitiator = !ofListener && (tlv.type === 'rib' || tlv.type === 'ribd');
+    const opening = tlv.type === 'hello' && this.best === undefined;
+    if (!ofListener && !ofInitiator && !opening) return bytes;
+    const name = opening ? 'hello' : ofListener ? 'offer' : 'rib';
+    this.open[name] = { at: this.open[name]?.at ?? now, bytes: (this.open[name]?.bytes ?? 0) + bytes };
+    return bytes;
+  }
+
+  received(tlv: Tlv, now: number): void {
+    const bytes = roughLength(tlv);
+    this.bytes += bytes;
+    if (tlv.type === 'hello' && tlv.function !== 'SYN') this.answered('hello', bytes, now);
+    else if (tlv.type === 'response') this.answered('offer', bytes, now);
+    // An Offer that lists something may be a fresh one, which has crossed the RIB on its way.
+    else if (tlv.type === 'offer' && tlv.entries.length === 0) this.answered('rib', bytes, now);
+    else if (tlv.type === 'offer') this.open.rib = undefined;
+  }
+
+  private answered(name: keyof Gauge['open'], bytes: number, now: number): void {
+    const question = this.open[name];
+    this.open[name] = undefined;
+    if (!question) return;
+    // Clocks may be too coarse to tell an answer on the same machine from none.
+    const elapsed = Math.max(now - question.at, 0.01);
+    this.shortest = Math.min(this.shortest, elapsed);
+    this.best = Math.max(this.best ?? 0, ((question.bytes + bytes) / elapsed) * SECOND);
+  }
+}
