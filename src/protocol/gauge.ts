@@ -20,6 +20,12 @@ interface Question {
   bytes: number;
 }
 
+interface Sample {
+  bytes: number;
+  elapsed: number;
+  endedAt: number;
+}
+
 /**
  * What a link has shown that it can carry. Each question and its answer have crossed in the time between them, so the
  * link is at least that fast. Delay, loss and other traffic only make a sample low, and the best one is believed.
@@ -28,8 +34,11 @@ export class Gauge {
   /** Of all control messages, in both directions. */
   bytes = 0;
   lastSent = 0;
+  private sample: Sample | undefined;
   private best: number | undefined;
   private shortest = Number.POSITIVE_INFINITY;
+  /** Whether the last answer came so early that it may have been to something else. It takes two in a row to be believed. */
+  private doubted = false;
   private readonly open: Partial<Record<'hello' | 'rib' | 'offer', Question | undefined>> = {};
   private readonly floor: number;
 
@@ -75,11 +84,17 @@ export class Gauge {
   received(tlv: Tlv, now: number): void {
     const bytes = roughLength(tlv);
     this.bytes += bytes;
+    // What comes together with an answer was sent after it, and has crossed in the same time.
+    if (this.sample?.endedAt === now) this.believe({ ...this.sample, bytes: this.sample.bytes + bytes });
     if (tlv.type === 'hello' && tlv.function !== 'SYN') this.answered('hello', bytes, now);
     else if (tlv.type === 'response') this.answered('offer', bytes, now);
-    // An Offer that lists something may be a fresh one, which has crossed the RIB on its way.
-    else if (tlv.type === 'offer' && tlv.entries.length === 0) this.answered('rib', bytes, now);
-    else if (tlv.type === 'offer') this.open.rib = undefined;
+    else if (tlv.type === 'offer') {
+      // An Offer that lists something may be a fresh one that has crossed the RIB, unless it comes just when an answer would.
+      const elapsed = now - (this.open.rib?.at ?? now);
+      const onCue = elapsed >= 0.9 * this.shortest && elapsed <= 1.25 * this.shortest;
+      if (tlv.entries.length > 0 && !onCue) this.open.rib = undefined;
+      this.answered('rib', bytes, now);
+    }
   }
 
   private answered(name: keyof Gauge['open'], bytes: number, now: number): void {
@@ -88,7 +103,14 @@ export class Gauge {
     if (!question) return;
     // Clocks may be too coarse to tell an answer on the same machine from none.
     const elapsed = Math.max(now - question.at, 0.01);
-    this.shortest = Math.min(this.shortest, elapsed);
-    this.best = Math.max(this.best ?? 0, ((question.bytes + bytes) / elapsed) * SECOND);
+    const early = this.best !== undefined && elapsed < this.shortest / 2;
+    this.doubted = early && !this.doubted;
+    if (!this.doubted) this.believe({ bytes: question.bytes + bytes, elapsed, endedAt: now });
+  }
+
+  private believe(sample: Sample): void {
+    this.sample = sample;
+    this.shortest = Math.min(this.shortest, sample.elapsed);
+    this.best = Math.max(this.best ?? 0, (sample.bytes / sample.elapsed) * SECOND);
   }
 }

@@ -53,7 +53,8 @@ const TABLE: StateTable<Initiator, InitiatorState, Events> = {
   },
   REQUEST: {
     ...OFFER_ROWS,
-    'Timeout(info)': (role) => (role.checkReceiving() ? role.startTI().state : role.allRequestsDone()),
+    'Timeout(info)': (role) =>
+      role.checkReceiving() || role.hasRightOfWay() ? role.startTI().state : role.allRequestsDone(),
     NotLastBndlRcvd: (role) => role.startTI().state,
     LastBndlRcvd: (role) => role.allRequestsDone(),
     'Timeout(next_exch)': (role) => role.nextExchange(),
@@ -116,7 +117,7 @@ export class Initiator {
     inRuns(ids.length, RIB_ENTRIES_PER_TLV, (from, to, more) =>
       send({ type: 'rib', more, ids: ids.slice(from, to), values: values.slice(from, to) }),
     );
-    instalments.sent(gauge.bytes - before, now);
+    instalments.sent(gauge.bytes - before, this.tableOwed, now);
     timers.cancel('more_table');
     this.opened = true;
     this.exchangeDue = false;
@@ -177,6 +178,12 @@ export class Initiator {
 
   checkReceiving(): boolean {
     return this.exchange.receiving();
+  }
+
+  /** The peer holds its bundles back while it takes those that are for it. */
+  hasRightOfWay(): boolean {
+    const { neighbor, now } = this.exchange;
+    return neighbor.sending && neighbor.mailCrosses(now);
   }
 
   /** Cancel TI, All Requests Done, Start NE. What has not come by now is given up: the peer may have dropped it. */

@@ -35,8 +35,8 @@ export class Instalments {
     return this.inParts || this.gauge.timeFor(this.gauge.bytes) > COSTLY;
   }
 
-  sent(bytes: number, now: number): void {
+  sent(bytes: number, moreLeft: boolean, now: number): void {
     this.ration.spend(bytes, now);
-    if (bytes >= this.most / 2) this.most *= 2;
+    if (moreLeft) this.most *= 2;
   }
 }

@@ -195,6 +195,7 @@ export class Router {
     const acks = new AckFeed(peer, this.acks, acksHeard);
     const chooser = new Chooser(peer, { beliefs, cargo, strategy, parameters, hasLinked: (id) => acksHeard.has(id) });
     const wants = new Wants(peer, acks, { bundles, acks: this.acks, receipts, departures, log });
+    const kept = options.unlinked ? undefined : this.keptTables.take(nodeId);
     const { peers } = neighborhood;
     const released = (): void => neighborhood.requestsReleased(peer);
     return {
@@ -205,6 +206,7 @@ export class Router {
         table,
         new Advertiser(names, routes, nodeId, beliefs.table.rate),
         this.keptTables,
+        kept,
       ),
       offers: new Offers(peer, chooser, new OfferQueue(bundles)),
       transfers: new Transfers(peer, { bundles, log, receipts }),

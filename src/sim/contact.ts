@@ -97,19 +97,13 @@ export class SimContact {
 
   private pump(end: End): void {
     const { events, bytesPerMs } = this.world;
-    const messages = end.link.pollMessages();
-    if (messages.length > 0) {
-      let bytes = 0;
-      for (const message of messages) bytes += encodedLength(message);
+    const peer = this.other(end);
+    for (const message of end.link.pollMessages()) {
+      const bytes = encodedLength(message);
       this.world.controlBytes += bytes;
       this.clearAt = Math.max(this.clearAt, events.now) + bytes / bytesPerMs;
       if (this.current) this.current.doneAt += bytes / bytesPerMs;
-      const peer = this.other(end);
-      events.at(this.clearAt, () =>
-        this.input(peer, () => {
-          for (const message of messages) peer.link.handleMessage(message, events.now);
-        }),
-      );
+      events.at(this.clearAt, () => this.input(peer, () => peer.link.handleMessage(message, events.now)));
     }
     this.startTransfer();
     const deadline = end.link.pollTimeout();

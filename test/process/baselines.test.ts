@@ -1,15 +1,16 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from 'vitest';
-import { hasShared, SHARED } from '../support/files.js';
+import { hasShared, SHARED, tempDir } from '../support/files.js';
 
 /** The built package, as vitest's module wrappers would slow the long runs several times over. */
 const built = (path) => import(pathToFileURL(join(process.env.TEST_DIST, `${path}.js`)).href);
 const [{ profile }, { completeScenario, readTrace }, { deliveryOf, metricsOf }, { oracleLatencies }, { runJobs }] =
   await Promise.all(['routing/policies/profiles', 'sim/load', 'sim/metrics', 'sim/oracle', 'sim/pool'].map(built));
 
-const load = (name) => completeScenario(readTrace(join(SHARED, 'traces', name)), { seed: 1 });
+const load = (name) => completeScenario(readTrace(resolve(SHARED, 'traces', name)), { seed: 1 });
 
 async function run(name, more) {
   const scenario = load(name);
@@ -39,8 +40,8 @@ describe.skipIf(!hasShared).each(['hospital', 'office', 'sfhh'])('%s', (name) =>
 
 test.skipIf(!hasShared).each([
   ['hospital', 0.425, 39],
-  ['office', 0.47, 46],
-  ['sfhh', 0.29, 155],
+  ['office', 0.47, 47],
+  ['sfhh', 0.29, 156],
   ['helsinki', 0.56, 37],
   ['mules', 0.995, 7],
   ['mules-small', 0.95, 10],
@@ -50,3 +51,17 @@ test.skipIf(!hasShared).each([
   expect(deliveryRatio).toBeGreaterThanOrEqual(leastDelivery);
   expect(overheadRatio).toBeLessThanOrEqual(mostOverhead);
 });
+
+test.each([
+  ['streets-large', 0.98, 18],
+  ['streets-small-stores', 0.82, 30],
+])(
+  'on the generated %s it delivers %f or more, at an overhead of %i or less',
+  async (name, leastDelivery, mostOverhead) => {
+    const folder = tempDir();
+    execFileSync(process.execPath, ['scripts/streets.js', folder]);
+    const { deliveryRatio, overheadRatio } = await run(join(folder, name), {});
+    expect(deliveryRatio).toBeGreaterThanOrEqual(leastDelivery);
+    expect(overheadRatio).toBeLessThanOrEqual(mostOverhead);
+  },
+);

@@ -58,12 +58,12 @@ export class AckTable {
     return this.byKey.get(key) ?? (id.fragment && this.byKey.get(wholeKey(id)));
   }
 
-  /** `holders` are those of the copies that this node held. */
-  add(key: string, ack: Ack, from?: NodeId, holders = 0): KnownAck {
+  /** `holders` are those of the copies that this node held. An ACK from an earlier run has none, and is old news to all. */
+  add(key: string, ack: Ack, from?: NodeId, holders?: number): KnownAck {
     const { creationTime, sequence, fragment, expiresAt, forgetAt } = ack;
     const [source, destination] = [this.shared(ack.source), this.shared(ack.destination)];
     const serial = ++this.serial;
-    const concerns = holders | holderBit(nodeOf(source));
+    const concerns = holders === undefined ? 0 : holders | holderBit(nodeOf(source));
     const known = {
       source,
       creationTime,

@@ -143,7 +143,8 @@ export class Contact implements Neighbor {
   }
 
   pollTransfer(now: number): Transfer | undefined {
-    return this.rightOfWay.holdsTransfers(now) ? undefined : this.parts.transfers.next();
+    const { peer, transfers } = this.parts;
+    return peer.waitsItsTurn && this.rightOfWay.holdsTransfers(now) ? undefined : transfers.next();
   }
 
   handleTransferEnd(transfer: Transfer, end: TransferEnd, now: number): void {

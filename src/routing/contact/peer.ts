@@ -73,6 +73,11 @@ export class Peer {
     return this.terms?.current ?? false;
   }
 
+  /** Whether it goes on waiting for bundles that are held back while its own cross. Any other would give them up. */
+  get waitsItsTurn(): boolean {
+    return this.terms?.current ?? false;
+  }
+
   setTerms(terms: PeerTerms): void {
     this.terms = terms;
   }

@@ -24,7 +24,7 @@ interface Kept {
   told: readonly Snapshot[];
 }
 
-const namesOf = ({ heard, told }: Kept): Name[] => [heard, ...told].flatMap(({ names }) => names);
+const namesOf = ({ heard, told }: Kept): Name[] => heard.names.concat(...told.map(({ names }) => names));
 
 /** The tables of past contacts, with their names held. They do not outlast the process. */
 export class KeptTables {
@@ -74,18 +74,18 @@ const inStep = (sender: Bookmark, hearer: Bookmark): boolean => [0, 1].includes(
  * what is missing or has changed. Each direction goes on if the two bookmarks agree on it, and else begins afresh.
  */
 export class TableExchange {
-  private readonly past: Kept | undefined;
   private readonly count: Bookmark = { told: 0, heard: 0 };
   private agreed = false;
+  private miscounted = false;
 
   constructor(
     private readonly nodeId: NodeId,
     private readonly table: PeerTable,
     private readonly advertiser: Advertiser,
     private readonly store: KeptTables,
-  ) {
-    this.past = store.take(nodeId);
-  }
+    /** From `store.take`. */
+    private readonly past: Kept | undefined,
+  ) {}
 
   get bookmark(): Bookmark | undefined {
     return this.past?.bookmark;
@@ -97,7 +97,9 @@ export class TableExchange {
     const inTime = !this.agreed && !this.table.supplied;
     this.agreed = true;
     if (!past || !theirs || !inTime) return;
-    if (count.told === 0 && inStep(past.bookmark, theirs)) {
+    // A RIB that went out before the bookmark came is counted differently at the two ends.
+    this.miscounted = count.told > 0;
+    if (!this.miscounted && inStep(past.bookmark, theirs)) {
       this.advertiser.resume(past.told[past.bookmark.told - theirs.heard] as Snapshot);
       count.told = theirs.heard;
     }
@@ -109,8 +111,9 @@ export class TableExchange {
 
   /** As `Advertiser.advertise`. */
   advertise(changesUpTo: number | undefined, now: number, visit: (destination: Name, p: number) => void): boolean {
+    const left = this.advertiser.advertise(changesUpTo, now, visit);
     this.count.told++;
-    return this.advertiser.advertise(changesUpTo, now, visit);
+    return left;
   }
 
   ribHeard(): void {
@@ -120,10 +123,8 @@ export class TableExchange {
   /** Call it while the names of the contact are still held. */
   close(worthKeeping: boolean): void {
     const { nodeId, table, advertiser, store, past, count } = this;
-    if (this.agreed && worthKeeping)
+    if (this.agreed && worthKeeping && !this.miscounted)
       store.keep(nodeId, { bookmark: count, heard: table.snapshot(), told: advertiser.snapshots() });
-    // A contact that ended before a word was said has changed nothing at either end.
-    else if (past && !this.agreed && count.told + count.heard === 0) store.keep(nodeId, past);
     store.release(past);
   }
 }

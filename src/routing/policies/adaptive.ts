@@ -2,11 +2,9 @@ import { CHANCE, spreadOf, worthOfCopy } from './copy-count.js';
 import type { Candidate, Strategy, Verdict } from './strategy.js';
 
 /** Sets how many copies are made: delivery and overhead both rise with it. */
-const GENEROSITY = 32;
+const GENEROSITY = 37;
 /** How strongly a good carrier, once found, holds further copies back. */
 const WEIGHT_OF_BEST = 8;
-/** For a peer whose value is the higher one, by however little. */
-const BONUS_IF_HIGHER = 1.5;
 /** A peer with an empty table must not draw the whole store. */
 const MAX_RARITY = 2;
 /** Where the link is too slow for everything, a large bundle would otherwise wait behind new small ones until it expired. */
@@ -23,7 +21,7 @@ function allowance({ own, peer, ownTotal, peerTotal, bestP }: Candidate): number
   const promise = (peer + CHANCE) ** 2 / (own + CHANCE);
   // A peer that meets everyone has high values for everyone, and gets copies from all sides.
   const rarity = Math.min(MAX_RARITY, (1 + ownTotal) / (1 + peerTotal));
-  return (GENEROSITY * promise * rarity * (peer > own ? BONUS_IF_HIGHER : 1)) / (1 + WEIGHT_OF_BEST * bestP);
+  return (GENEROSITY * promise * rarity) / (1 + WEIGHT_OF_BEST * bestP);
 }
 
 /** The further a bundle has spread, the more a peer must promise to be given a copy. */

@@ -1,6 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { seededRandom } from '../../../src/common/random.js';
+import { Gauge } from '../../../src/protocol/gauge.js';
 import { Mesh } from '../../support/mesh.js';
+import { entry, tlv } from '../../support/scripted-peer.js';
 import { bundle, eid } from '../../support/test-router.js';
 
 const RADIO = { rate: 300, latency: 0 };
@@ -73,6 +75,7 @@ describe('bundles for the neighbour', () => {
     const mail = own('b', 'a');
     const heldAt = (now) => {
       const neighbor = a.meet('b');
+      neighbor.handleTerms({ alias: undefined, current: true });
       neighbor.handleOffers([mail], 0);
       neighbor.handleRequest(neighbor.pollOffer(0)[0].held.info);
       neighbor.mailCrosses(0);
@@ -149,6 +152,31 @@ describe('an exchange that is cut', () => {
       expect(mesh.failures).toEqual([]);
     },
   );
+});
+
+test('a large table of changes to known names goes in a few RIBs, and not in more than a peer takes', () => {
+  const { mesh, a } = pair(LAN);
+  know(a, 20_000);
+  mesh.connect('a', 'b');
+  mesh.run(2000);
+  for (let i = 0; i < 20_000; i++) a.router.beliefs.table.encounter(eid(`n${i}`), 1e7);
+  mesh.sent.length = 0;
+  mesh.run(50_000);
+  expect(entriesOf(mesh.sent, a, 'rib').length).toBeGreaterThanOrEqual(20_000);
+  expect(mesh.sent.filter(({ from, tlv }) => from === a && tlv.type === 'rib').length).toBeLessThan(10);
+  expect(mesh.failures).toEqual([]);
+});
+
+test('one answer that comes impossibly early does not make a radio look fast', () => {
+  const gauge = new Gauge(undefined);
+  const ask = (at, took) => {
+    gauge.sent(tlv.offer(Array(16).fill(entry(1))), at);
+    gauge.received(tlv.response(), at + took);
+    return gauge.rate;
+  };
+  expect([ask(0, 1000), ask(2000, 1), ask(3000, 1000), ask(5000, 1), ask(6000, 1)]).toEqual([
+    300, 300, 300, 300, 230_000,
+  ]);
 });
 
 describe('control traffic', () => {

@@ -190,6 +190,15 @@ describe('PRoPHET ACKs (3.5)', () => {
     expect([second.handleOffers([info], 0), second.pollAcks('needed', 10, 0)]).toMatchObject([[], [{ key: info.key }]]);
   });
 
+  test('an ACK is needed by the source of its bundle, unless it is from before a restart', () => {
+    const [a, restarted] = [testRouter('a'), testRouter('a')];
+    const info = bundle('a', { from: eid('relay') });
+    a.store(info);
+    restarted.router.restoreAck(info.key, a.router.view.acks.get(info.key));
+    const neededBy = (node) => ['src', 'relay', 'c'].filter((peer) => node.meet(peer).hasAcks('needed', 0));
+    expect([neededBy(a), neededBy(restarted)]).toEqual([['src', 'relay'], []]);
+  });
+
   test('a false ACK for a bundle to this node is reported, not passed on, and does not keep the bundle out', () => {
     const a = testRouter('a');
     const [missing, arrived] = [bundle('a'), bundle('a')];

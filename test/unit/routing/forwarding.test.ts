@@ -93,7 +93,7 @@ describe('adaptive at work', () => {
     const a = testRouter('a', { strategy: 'adaptive' });
     a.store(bundle('d', { hops: 0, from: undefined }));
     const served = Array.from({ length: 20 }, (_, i) => serve(a.meet(`n${i}`)).length);
-    expect(served.join('')).toMatch(/^1{2,6}0+$/);
+    expect(served.join('')).toMatch(/^1{2,7}0+$/);
   });
 
   test('a neighbour that declines counts as one copy, however often it does', () => {
