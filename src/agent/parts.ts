@@ -27,8 +27,14 @@ export async function makeBundleAgent(settings: Settings, store: NodeStore, rand
 }
 
 export function makeLayers(settings: Settings, trust: Trust, sockets: Sockets): Promise<ConvergenceLayer[]> {
-  const { listen, keepalive } = settings;
-  const shared = { listen, keepalive, trust, transferMruOf: (peer: NodeId) => valueFor(settings.peerMru, peer) };
+  const { listen, keepalive, linkRate } = settings;
+  const shared = {
+    listen,
+    keepalive,
+    linkRate,
+    trust,
+    transferMruOf: (peer: NodeId) => valueFor(settings.peerMru, peer),
+  };
   const make = async (name: Settings['cla'][number]): Promise<ConvergenceLayer> => {
     if (name === 'tcpcl')
       return new (await import('../cla/tcpcl/layer.js')).TcpclLayer({ ...shared, sockets, port: settings.tcpclPort });
@@ -58,7 +64,7 @@ export async function makeDiscovery(settings: Settings): Promise<Discovery[]> {
   const sources: Discovery[] = peers.length > 0 ? [new StaticDiscovery(peers)] : [];
   if (settings.discovery.includes('beacon')) {
     const { BeaconDiscovery } = await import('../discovery/beacon/discovery.js');
-    sources.push(new BeaconDiscovery({ ...shared, port: settings.beaconPort }));
+    sources.push(new BeaconDiscovery({ ...shared, port: settings.beaconPort, linkRate: settings.linkRate }));
   }
   if (settings.discovery.includes('mdns')) {
     const { MdnsDiscovery } = await import('../discovery/mdns/discovery.js');

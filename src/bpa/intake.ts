@@ -5,6 +5,7 @@ import { REPORT_REASONS } from '../bundle/status-report.js';
 import { StreamDecoder } from '../bundle/stream-decoder.js';
 import type { BundleSink, Refusal } from '../cla/types.js';
 import { codeOf, messageOf } from '../common/errors.js';
+import { SECOND } from '../common/units.js';
 import type { Spool } from '../store/spool.js';
 import { type Arrival, examine, summarize, type Verdict } from './reception.js';
 import type { Reporter } from './reports.js';
@@ -13,6 +14,9 @@ import type { Unfinished } from './unfinished.js';
 
 /** The answer to more bytes of a transfer that is over. */
 const ENDED = noResources('the node has ended the transfer, to stop or to make way for others');
+
+/** What has come of a small bundle is worth keeping too, if it took this long and is more than a fragment's blocks. */
+const SLOW_TRANSFER = { time: 5 * SECOND, bytes: 512 };
 
 /** What the transfers into one agent share. */
 export interface IntakeContext {
@@ -26,6 +30,8 @@ export interface IntakeContext {
 /** One incoming bundle, from its first byte to the disk. */
 export class Intake implements BundleSink {
   lastHeard = 0;
+  private readonly begunAt: number;
+  private received = 0;
   private decoder = new StreamDecoder();
   private verdict: Verdict | undefined;
   private spool: Spool | undefined;
@@ -36,6 +42,7 @@ export class Intake implements BundleSink {
     private readonly context: IntakeContext,
     private readonly from: NodeId,
   ) {
+    this.begunAt = context.stock.host.clock.now();
     context.unfinished.enter(this);
   }
 
@@ -45,6 +52,7 @@ export class Intake implements BundleSink {
 
   write(chunk: Uint8Array): Refusal | undefined | Promise<undefined> {
     if (this.refusal) return this.refusal;
+    this.received += chunk.length;
     try {
       const payload = this.decoder.write(chunk);
       if (!this.decoder.head) return undefined;
@@ -71,8 +79,12 @@ export class Intake implements BundleSink {
     }
   }
 
-  /** Keeps what has arrived of a large bundle as a fragment, so that the next contact need not start again. */
+  /** Keeps what has arrived of a large or slow bundle as a fragment, so that the next contact need not start again. */
   abort(invalid = false): void {
+    if (!invalid && !this.spool && this.wasSlow()) {
+      this.decoder.stopGathering();
+      void this.write(new Uint8Array(0));
+    }
     if (this.refusal) return;
     const { spool } = this;
     const arrival = this.verdict?.arrival;
@@ -87,9 +99,14 @@ export class Intake implements BundleSink {
     this.context.background(this.keep({ ...arrival, head: fragmentHead(head, range) }, spool));
   }
 
+  private wasSlow(): boolean {
+    const lasted = this.context.stock.host.clock.now() - this.begunAt;
+    return lasted >= SLOW_TRANSFER.time && this.received >= SLOW_TRANSFER.bytes;
+  }
+
   private judge(head: BundleHead): Verdict {
     const { stock, reporter } = this.context;
-    const verdict = examine(head, this.from, stock.host);
+    const verdict = examine(head, this.from, stock.host, Math.floor(stock.host.clock.now() - this.begunAt));
     if (verdict.unsupported) reporter?.unsupported(head);
     if (verdict.deletion) reporter?.report(head, 'deletion', verdict.deletion.reason);
     this.verdict = verdict;

@@ -43,9 +43,10 @@ function checkEndpoints({ primary }: BundleHead): Verdict['deletion'] {
 
 /**
  * Processes the extension blocks of a bundle and works out its age (RFC 9171 sections 5.5 and 5.6). A peer counts
- * what we take as forwarded, so from a peer we take only what we can deliver or pass on.
+ * what we take as forwarded, so from a peer we take only what we can deliver or pass on. `onItsWay` is the time
+ * since its first bytes came, which its age block does not count.
  */
-export function examine(head: BundleHead, from: NodeId | undefined, host: BundleAgentHost): Verdict {
+export function examine(head: BundleHead, from: NodeId | undefined, host: BundleAgentHost, onItsWay = 0): Verdict {
   const { creationTime, lifetime, destination } = head.primary;
   const protection = Protection.of(head.extensions);
   const local = isLocal(host, destination);
@@ -67,7 +68,7 @@ export function examine(head: BundleHead, from: NodeId | undefined, host: Bundle
     }
     // The block comes first because it depends on no wall clock, and either node's may be wrong. But one that is
     // protected has stood still since it was signed, and is only a lower bound.
-    if ('ageMs' in content) age = protection.covers(block) ? Math.max(content.ageMs, byClock) : content.ageMs;
+    if ('ageMs' in content) age = Math.max(content.ageMs + onItsWay, protection.covers(block) ? byClock : 0);
     if ('hopCount' in content) {
       hops = content.hopCount;
       if (!local && hops + (relaying ? 1 : 0) > content.hopLimit) {

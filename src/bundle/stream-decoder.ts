@@ -15,6 +15,7 @@ export class StreamDecoder {
   /** The start of the bundle until the head is decoded; after that, what follows the payload. */
   private gathered: Uint8Array = NOTHING;
   private length = 0;
+  private gatherUpTo = MAX_HEAD_BYTES;
   private payloadLeft = 0;
   private trailer: Trailer | undefined;
 
@@ -23,7 +24,7 @@ export class StreamDecoder {
     let rest = chunk;
     if (!this.head) {
       this.gather(chunk);
-      if (this.length <= MAX_HEAD_BYTES) return NOTHING;
+      if (this.length <= this.gatherUpTo) return NOTHING;
       const start = this.gathered.subarray(0, this.length);
       this.head = decodeHead(start);
       this.trailer = new Trailer(this.head.payload);
@@ -39,6 +40,11 @@ export class StreamDecoder {
     }
     this.gather(rest.subarray(payload.length));
     return payload;
+  }
+
+  /** Has the next `write` treat the bundle as a large one. That throws if its head has not all come. */
+  stopGathering(): void {
+    this.gatherUpTo = 0;
   }
 
   /** Checks that the bundle is complete and sound. `payload` is what `write` has not returned. */

@@ -81,6 +81,8 @@ export interface ClaHost {
   log: Logger;
   /** The largest bundle that this node takes. */
   transferMru: number;
+  /** The bytes a second that the link to an address has shown, or is stated to have. Timers and segments follow it. */
+  linkRate?(host: string): number | undefined;
   /** A session, dialled or accepted, is established. Called before any of its transfers. */
   established(session: ClaSession): void;
   /** A transfer begins. `length` is given if the peer announced it. */

@@ -5,6 +5,7 @@ import { Admission, bindPort } from './admission.js';
 import { type Clock, systemClock } from './clock.js';
 import { codeOf, messageOf, ProphetError } from './errors.js';
 import type { Logger } from './log.js';
+import { limitAt } from './pace.js';
 import { formatDuration, SECOND } from './units.js';
 
 /** Allows for three lost SYNs. */
@@ -33,6 +34,8 @@ export interface ListenOptions {
   /** The protocol, for messages. */
   name: string;
   maxConnections?: number | undefined;
+  /** The bytes a second of the slowest link, if that has been stated. */
+  linkRate?: number | undefined;
 }
 
 export interface TcpListener {
@@ -43,7 +46,7 @@ export interface TcpListener {
 
 /** Accepts connections within the bounds of `Admission`. Sockets come with an `error` listener and without Nagle. */
 export async function listenTcp(
-  { listen, port, log, name, maxConnections, sockets = systemSockets }: ListenOptions,
+  { listen, port, log, name, maxConnections, linkRate, sockets = systemSockets }: ListenOptions,
   onSocket: (socket: Socket, handshakeDone: () => void) => void,
 ): Promise<TcpListener> {
   const admission = new Admission(name, log, maxConnections);
@@ -52,7 +55,7 @@ export async function listenTcp(
     const { host } = remoteOf(socket);
     const place = admission.enter(host, () => socket.destroy());
     if (!place) return void socket.destroy();
-    const timer = sockets.clock.after(HANDSHAKE_TIMEOUT, () => {
+    const timer = sockets.clock.after(limitAt(linkRate, HANDSHAKE_TIMEOUT), () => {
       log.info(`${name} connection dropped`, { from: host, reason: 'its handshake took too long' });
       socket.destroy();
     });
@@ -82,7 +85,12 @@ export async function listenTcp(
 }
 
 /** Resolves to a connected socket, which has an `error` listener and no Nagle. `signal` ends only the attempt. */
-export function dialTcp(address: Address, signal?: AbortSignal, sockets = systemSockets): Promise<Socket> {
+export function dialTcp(
+  address: Address,
+  signal?: AbortSignal,
+  { sockets = systemSockets, linkRate }: Pick<ListenOptions, 'sockets' | 'linkRate'> = {},
+): Promise<Socket> {
+  const limit = limitAt(linkRate, DIAL_TIMEOUT);
   return new Promise((resolve, reject) => {
     const failure = (code: 'TIMEOUT' | 'UNAVAILABLE', why: string) =>
       new ProphetError(code, `cannot connect to ${formatAddress(address)}: ${why}`);
@@ -99,9 +107,7 @@ export function dialTcp(address: Address, signal?: AbortSignal, sockets = system
       reject(error);
     };
     const cancel = () => settle(failure('UNAVAILABLE', 'the attempt was cancelled'));
-    const timer = sockets.clock.after(DIAL_TIMEOUT, () =>
-      settle(failure('TIMEOUT', `no answer in ${formatDuration(DIAL_TIMEOUT)}`)),
-    );
+    const timer = sockets.clock.after(limit, () => settle(failure('TIMEOUT', `no answer in ${formatDuration(limit)}`)));
     signal?.addEventListener('abort', cancel);
     socket.on('error', (error) => settle(failure('UNAVAILABLE', codeOf(error) ?? messageOf(error))));
     socket.once('connect', () => settle());

@@ -15,6 +15,8 @@ const SIZES = new Map(
   Object.entries({ '': 1, b: 1, kb: 1e3, mb: 1e6, gb: 1e9, tb: 1e12, kib: KIB, mib: MIB, gib: GIB, tib: KIB * GIB }),
 );
 
+const RATES = new Map(Object.entries({ '': 1, k: 1e3, m: 1e6, g: 1e9 }));
+
 function parseQuantity(text: string, units: Map<string, number>, expected: string): number {
   const [, amount, unit] = /^(\d+(?:\.\d+)?|\.\d+)\s*([a-z]*)$/.exec(text.trim().toLowerCase()) ?? [];
   const value = Math.round(Number(amount) * (units.get(unit ?? '') ?? Number.NaN));
@@ -30,6 +32,15 @@ export function parseDuration(text: string): number {
 /** Bytes. */
 export function parseSize(text: string): number {
   return parseQuantity(text, SIZES, 'a size such as 64MiB or 5MB');
+}
+
+/** Bytes a second. The unit must be given, since bits and bytes are easily mixed up: `B` is bytes, and `b` is bits. */
+export function parseRate(text: string): number {
+  const [, amount, prefix = '', unit] = /^(\d+(?:\.\d+)?)\s*([kKmMgG]?)(bit\/s|bps|b\/s|B\/s)$/.exec(text.trim()) ?? [];
+  const value = (Number(amount) * (RATES.get(prefix.toLowerCase()) as number)) / (unit === 'B/s' ? 1 : 8);
+  if (!Number.isFinite(value))
+    throw new ProphetError('USAGE', `"${text.slice(0, 80)}" is not a rate such as 1200bit/s or 9.6kbit/s`);
+  return value;
 }
 
 function formatQuantity(value: number, units: Record<string, number>, base: string): string {

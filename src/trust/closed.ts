@@ -43,8 +43,12 @@ export class ClosedZone implements Trust {
     return this.own.pem;
   }
 
-  async secure(plain: Socket, role: 'client' | 'server'): Promise<{ socket: Socket; identity: PeerIdentity }> {
-    const socket = await handshake(plain, role, this.own.pem, this.clock);
+  async secure(
+    plain: Socket,
+    role: 'client' | 'server',
+    linkRate?: number,
+  ): Promise<{ socket: Socket; identity: PeerIdentity }> {
+    const socket = await handshake(plain, role, this.own.pem, this.clock, linkRate);
     try {
       if (socket.destroyed) throw untrusted('the peer closed the connection right after the TLS handshake');
       return { socket, identity: this.verify(peerChain(socket)) };

@@ -1,12 +1,15 @@
 import type { Socket } from 'node:net';
 import { connect, createServer, type DetailedPeerCertificate, type TLSSocket } from 'node:tls';
 import type { Clock } from '../common/clock.js';
+import { limitAt } from '../common/pace.js';
 import { formatDuration, SECOND } from '../common/units.js';
 import { untrusted } from './refusal.js';
 import type { TlsCredentials } from './types.js';
 
-/** A handshake takes one and a half round trips. This leaves room for a slow board on a lossy radio. */
-const HANDSHAKE_TIMEOUT = 10 * SECOND;
+/** For the first bytes from a client. */
+const SILENCE_TIMEOUT = 10 * SECOND;
+/** A handshake takes up to 6 kB, which is 20 s on the slowest usual link. */
+const HANDSHAKE_TIMEOUT = 40 * SECOND;
 
 /** The peer's certificate and its issuers, as DER. */
 export function peerChain(socket: TLSSocket): Buffer[] {
@@ -33,6 +36,7 @@ export function handshake(
   role: 'client' | 'server',
   { cert, key }: TlsCredentials,
   clock: Clock,
+  linkRate: number | undefined,
 ): Promise<TLSSocket> {
   return new Promise((resolve, reject) => {
     const fail = (reason: string): void => {
@@ -48,7 +52,13 @@ export function handshake(
       // An error may come before the caller has added its own listener.
       resolve(secured.off('error', onError).on('error', () => {}));
     };
-    const timer = clock.after(HANDSHAKE_TIMEOUT, () => fail(`no result within ${formatDuration(HANDSHAKE_TIMEOUT)}`));
+    const [silence, limit] = [limitAt(linkRate, SILENCE_TIMEOUT), limitAt(linkRate, HANDSHAKE_TIMEOUT)];
+    const giveUp = (after: number): void => fail(`no result within ${formatDuration(after)}`);
+    const readBefore = socket.bytesRead - socket.readableLength;
+    let timer = clock.after(silence, () => {
+      if (role === 'server' && socket.bytesRead === readBefore) giveUp(silence);
+      else timer = clock.after(limit - silence, () => giveUp(limit));
+    });
     if (socket.destroyed) return onClose();
     socket.on('error', onError).on('close', onClose);
     // An empty `ca` keeps the web's root certificates out of memory, and the zone's name from strangers.

@@ -23,7 +23,11 @@ export interface Trust {
   /** For QUIC: the zone credentials, or in an open zone a self-signed certificate made on first use. */
   credentials(): Promise<TlsCredentials>;
   /** Closed zone only. Runs mutual TLS 1.3 over `socket`, which is destroyed on failure, and verifies the peer. */
-  secure(socket: Socket, role: 'client' | 'server'): Promise<{ socket: Socket; identity: PeerIdentity }>;
+  secure(
+    socket: Socket,
+    role: 'client' | 'server',
+    linkRate?: number,
+  ): Promise<{ socket: Socket; identity: PeerIdentity }>;
   /** Closed zone only. Verifies a DER chain, leaf first, whose key the peer has proved in another TLS stack. */
   verify(chain: readonly Uint8Array[]): PeerIdentity;
   /** Checks the id given in Hello or SESS_INIT: it is not barred, and in a closed zone it is the certified one. */

@@ -10,10 +10,17 @@ const QUIET = 10 * SECOND;
 
 /** The promises that hold once the faults are over. */
 export class Liveness {
+  private readonly patience;
+  private readonly quiet;
+
   constructor(
     private readonly zone,
     private readonly storm,
-  ) {}
+    slowness,
+  ) {
+    this.patience = slowness * PATIENCE;
+    this.quiet = slowness > 1 ? 8 * MINUTE : QUIET;
+  }
 
   async check() {
     const { zone } = this;
@@ -32,20 +39,20 @@ export class Liveness {
       const { at, what } = zone.wiretap.busy;
       const littered = zone.members.find(({ medium }) => medium.files.size > 0);
       if (littered) return [`${littered.name} keeps a payload file, and no bundle`];
-      return zone.world.now - at < QUIET && [`the traffic never falls to keep-alives: ${what}`];
+      return zone.world.now - at < this.quiet && [`the traffic never falls to keep-alives: ${what}`];
     });
   }
 
   /** Runs until `complaint` has nothing to say, and fails with it if that takes too long. */
   async until(complaint) {
     const { world } = this.zone;
-    const deadline = world.now + PATIENCE;
+    const deadline = world.now + this.patience;
     for (let found = complaint(); found && !world.failure; found = complaint()) {
       if (world.now > deadline) {
         this.askWhy(found[1]);
-        world.fail(`after ${formatDuration(PATIENCE)}, ${found[0]}`, found[1]);
+        world.fail(`after ${formatDuration(this.patience)}, ${found[0]}`, found[1]);
       }
-      await world.run(SECOND);
+      await world.run(this.patience / 240);
     }
   }
 
@@ -64,7 +71,7 @@ export class Liveness {
         const path = this.pathOf(parcel)?.map(({ name }) => name);
         if (path) return [`${parcel.id} has not arrived, although ${path.join(' → ')} is open and has room`, parcel.id];
       }
-      return waiting.length > 0 && world.now - ledger.copies.changedAt < QUIET && ['bundles still go round'];
+      return waiting.length > 0 && world.now - ledger.copies.changedAt < this.quiet && ['bundles still go round'];
     });
   }
 

@@ -13,10 +13,11 @@ export class Network {
   /** Called with the dialling end of each new connection. */
   onConnection = (_socket) => {};
   private readonly edges = new Set();
+  private readonly channels = new Map();
   private waiting = [];
   private lastPort = 40_000;
 
-  /** `weather` has the chances of a late packet and of a cut connection. */
+  /** `weather` has the chances of a late packet and of a cut connection, and the radios if there are any. */
   constructor(
     readonly world,
     readonly dice,
@@ -69,6 +70,12 @@ export class Network {
     };
   }
 
+  private channelOf(a, b) {
+    const key = [a.name, b.name].sort().join(' ');
+    if (!this.channels.has(key)) this.channels.set(key, { clearAt: 0 });
+    return this.channels.get(key);
+  }
+
   private connect(host, { host: address, port }) {
     const { dice, world, weather } = this;
     const { process } = host;
@@ -80,6 +87,7 @@ export class Network {
       latency: dice.scale(0.2, 60),
       bytesPerMs: dice.scale(150, 20_000),
       shaky: dice.chance(weather.delay),
+      ...(weather.radio && { bytesPerMs: weather.radio.rate / 1000, channel: this.channelOf(host, target) }),
     };
     const syn = () => {
       if (near.destroyed || host.process !== process) return;

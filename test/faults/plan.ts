@@ -3,14 +3,22 @@ import { QUEUE_NAMES } from '../../src/routing/policies/queueing.js';
 import { STRATEGY_NAMES } from '../../src/routing/policies/strategies.js';
 
 /** Bundles are made and faults happen during this time. */
-export const STORM = 30 * SECOND;
+const STORM = 30 * SECOND;
+/** On radios, everything takes this many times as long. */
+const SLOWNESS = 15;
 export const EARTH = 'dtn://earth-*/';
 /** Too wide: it also fits the aliases of members, which are ipn:20.0 and up. */
 export const WIDE = 'ipn:2*.0';
 
 const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
 
-function planMembers(dice, largest) {
+/** Bytes a second on one channel for each pair, which all their connections share. Below 2,400 bit/s it is stated. */
+function planRadio(dice) {
+  const rate = dice.pick([150, 300, 300, 1200]);
+  return { rate, linkRate: rate < 300 || dice.chance(0.3) ? `${rate}B/s` : undefined };
+}
+
+function planMembers(dice, largest, radio) {
   const shared = dice.pick(['adaptive', 'adaptive', 'epidemic', 'epidemic', 'mixed']);
   const tight = dice.pick([0, 0.3, 0.7]);
   const timers = {
@@ -31,7 +39,7 @@ function planMembers(dice, largest) {
     slowestDisk: dice.pick([1, 5, 40]),
     routes: [],
     settings: {
-      ...timers,
+      ...(radio ? { linkRate: radio.linkRate } : timers),
       strategy: shared === 'mixed' ? dice.pick(STRATEGY_NAMES) : shared,
       queue: dice.chance(0.6) ? 'utility' : dice.pick(QUEUE_NAMES),
       exchange: dice.chance(0.2) ? 'sequential' : 'concurrent',
@@ -72,7 +80,7 @@ function planPlain(dice, members) {
   return plain;
 }
 
-function planBundles(dice, members, plain, largest) {
+function planBundles(dice, members, plain, largest, storm) {
   const destinations = members.flatMap(({ id, alias }) => [`${id}in`, ...(alias ? [alias.replace(/0$/, '1')] : [])]);
   const outside = [
     ...(members.some(({ routes }) => routes.length > 0) ? ['dtn://earth-1/in'] : []),
@@ -81,11 +89,11 @@ function planBundles(dice, members, plain, largest) {
   const aliases = destinations.filter((eid) => eid.startsWith('ipn'));
   const anywhere = () => dice.pick(outside.length > 0 && dice.chance(0.4) ? outside : destinations);
   const one = () => ({
-    at: dice.between(0, STORM),
+    at: dice.between(0, storm),
     from: dice.pick(members).name,
     to: anywhere(),
     size: dice.pick([0, 1, dice.scale(2, largest), dice.between(0, largest), largest]),
-    lifetime: dice.chance(0.12) ? dice.scale(SECOND, STORM) : DAY,
+    lifetime: dice.chance(0.12) ? dice.scale(SECOND, storm) : DAY,
     noFragment: dice.chance(0.1),
   });
   const backlog = one();
@@ -106,9 +114,12 @@ function planBundles(dice, members, plain, largest) {
 const FAULTS = ['range', 'range', 'cut', 'stop', 'kill', 'power', 'full', 'clock', 'suspend', 'restore'];
 
 /** Everything about a run that is settled before it starts. Each run has only some kinds of fault, and many of those. */
-export function planRun(dice) {
-  const largest = dice.pick([300, 20_000, 20_000, 150_000, 450_000]);
-  const members = planMembers(dice, largest);
+export function planRun(dice, onRadios) {
+  const radio = onRadios ? planRadio(dice) : undefined;
+  const slowness = radio ? SLOWNESS : 1;
+  const storm = slowness * STORM;
+  const largest = dice.pick(radio ? [300, 3000, 20_000] : [300, 20_000, 20_000, 150_000, 450_000]);
+  const members = planMembers(dice, largest, radio);
   const edges = planEdges(dice, members);
   const plain = dice.chance(0.4) ? planPlain(dice, members) : undefined;
   if (dice.chance(0.35)) {
@@ -119,13 +130,15 @@ export function planRun(dice) {
   if (plain) edges.push({ ends: [plain.gateway, plain.name], found: 'plain', up: dice.chance(0.75) });
   const kinds = FAULTS.filter(() => dice.chance(0.45));
   return {
+    slowness,
+    storm,
     members,
     plain,
     edges,
-    bundles: planBundles(dice, members, plain, largest),
-    weather: { delay: dice.pick([0, 0.2, 0.6]), cut: dice.pick([0, 0.3, 0.8]) },
+    bundles: planBundles(dice, members, plain, largest, storm),
+    weather: { delay: dice.pick([0, 0.2, 0.6]), cut: dice.pick([0, 0.3, 0.8]), radio },
     faults: times(kinds.length > 0 ? dice.integer(1, 12) : 0, () => ({
-      at: dice.between(0, STORM),
+      at: dice.between(0, storm),
       kind: dice.pick(kinds),
     })),
   };

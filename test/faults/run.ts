@@ -1,20 +1,27 @@
 import { createHash } from 'node:crypto';
 import { Liveness } from './liveness.js';
-import { planRun, STORM } from './plan.js';
+import { planRun } from './plan.js';
 import { Storm } from './storm.js';
 import { Dice } from './world.js';
 import { Zone } from './zone.js';
 
 const SHORT_STORY = 60;
+/** Every so many seeds, the nodes are joined by slow radios. */
+const RADIO_EVERY = 10;
 
-function describe({ members, plain, edges }) {
+function describe({ members, plain, edges, weather }) {
   const nodes = members.map(({ name, alias, hasClock, routes, settings }) => {
     const { strategy, queue, storeLimit, maxBundles } = settings;
     const more = [alias, !hasClock && 'no clock', ...routes.map(({ pattern, via }) => `${pattern} via ${via}`)];
     return `${name}: ${[strategy, queue, `${storeLimit} B`, `${maxBundles} bundles`, ...more].filter(Boolean).join(', ')}`;
   });
   const links = edges.map(({ ends, found }) => `${ends.join('-')} (${found})`).join(', ');
-  return [...nodes, ...(plain ? [`plain: ${JSON.stringify(plain)}`] : []), `edges: ${links}`];
+  return [
+    ...nodes,
+    ...(weather.radio ? [`radios: ${JSON.stringify(weather.radio)}`] : []),
+    ...(plain ? [`plain: ${JSON.stringify(plain)}`] : []),
+    `edges: ${links}`,
+  ];
 }
 
 /** The faults, and what happened to the bundle at issue. With `verbose`, all that the nodes did. */
@@ -32,16 +39,16 @@ function storyOf({ story, failure }, verbose) {
 /** Runs one seed. `digest` stands for all that happened, so that a replay can be told to be exact. */
 export async function runSeed(seed, verbose = false) {
   const dice = new Dice(seed);
-  const plan = planRun(dice.fork());
+  const plan = planRun(dice.fork(), seed % RADIO_EVERY === 0);
   const zone = new Zone(plan, dice.fork());
   const storm = new Storm(zone, dice.fork());
-  const liveness = new Liveness(zone, storm);
+  const liveness = new Liveness(zone, storm, plan.slowness);
   const { world, ledger } = zone;
   const crashed = (error) => world.fail(`a node has crashed: ${error?.stack ?? error}`);
   process.on('uncaughtException', crashed).on('unhandledRejection', crashed);
   zone.start();
   storm.schedule(plan.faults);
-  await world.run(STORM);
+  await world.run(plan.storm);
   await liveness.until(() => (!storm.over || zone.members.some(({ medium }) => medium.full)) && ['a node is stuck']);
   storm.heal();
   await liveness.until(() => !storm.over && ['a node cannot stop or start']);

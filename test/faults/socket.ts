@@ -3,6 +3,8 @@ import { Duplex } from 'node:stream';
 /** The bytes that may be on their way before a write has to wait. */
 const WINDOW = 192 * 1024;
 const LARGEST_PACKET = 64 * 1024;
+/** On a radio: the most in a packet, and the headers of that packet and of its acknowledgement. */
+const RADIO_PACKET = { data: 1448, overhead: 104 };
 /** How soon TCP tries again while there is no way through. */
 const RETRANSMISSION = 700;
 
@@ -23,7 +25,7 @@ export class VirtualSocket extends Duplex {
   private readonly packets = [];
   private unacknowledged = 0;
   private writing;
-  private clearAt = 0;
+  private readonly own = { clearAt: 0 };
   private orphaned = false;
   private finSent = false;
 
@@ -69,9 +71,10 @@ export class VirtualSocket extends Duplex {
   _writev(chunks, done) {
     const bytes = Buffer.concat(chunks.map(({ chunk }) => chunk));
     const { dice } = this.network;
+    const largest = this.path.channel ? RADIO_PACKET.data : LARGEST_PACKET;
     this.tap(bytes);
     for (let at = 0; at < bytes.length; ) {
-      const length = dice.chance(0.1) ? dice.integer(1, Math.min(bytes.length - at, LARGEST_PACKET)) : LARGEST_PACKET;
+      const length = dice.chance(0.1) ? dice.integer(1, Math.min(bytes.length - at, largest)) : largest;
       this.send({ bytes: bytes.subarray(at, at + length) });
       at += length;
     }
@@ -99,8 +102,10 @@ export class VirtualSocket extends Duplex {
   private send(packet) {
     const { world } = this.network;
     if (this.severed) return;
-    this.clearAt = Math.max(this.clearAt, world.now) + (packet.bytes?.length ?? 0) / this.path.bytesPerMs;
-    packet.at = this.clearAt + this.path.latency + this.network.extraDelay(this.path);
+    const channel = this.path.channel ?? this.own;
+    const length = (packet.bytes?.length ?? 0) + (this.path.channel ? RADIO_PACKET.overhead : 0);
+    channel.clearAt = Math.max(channel.clearAt, world.now) + length / this.path.bytesPerMs;
+    packet.at = channel.clearAt + this.path.latency + this.network.extraDelay(this.path);
     if (this.packets.push(packet) === 1) world.after(packet.at - world.now, this.arrive);
   }
 

@@ -1,6 +1,7 @@
 """A bad link between two TUN devices. Usage: impair.py DEVICE DEVICE SEED
 
-Each line of standard input is a JSON object of settings, and is answered by a line. It ends with its input.
+Each line of standard input is a JSON object of settings, and is answered by the number of bytes
+that have been on the air. It ends with its input.
 """
 
 import collections
@@ -22,24 +23,31 @@ def open_tun(name):
     return fd
 
 
+class Channel:
+    busy_until = 0.0
+
+
 class Direction:
-    def __init__(self, source, target, seed):
+    def __init__(self, source, target, seed, shared):
         self.source, self.target = source, target
         self.chance = random.Random(seed).random
         self.in_flight = collections.deque()
-        self.busy_until = 0.0
+        self.own, self.shared = Channel(), shared
+        self.bytes = 0
 
-    def take(self, rtt=0, loss=0, rate=None, queue=100):
+    def take(self, rtt=0, loss=0, rate=None, queue=100, halfDuplex=False, outOfRange=False):
+        channel = self.shared if halfDuplex else self.own
         for _ in range(64):
             try:
                 packet = os.read(self.source, 65536)
             except BlockingIOError:
                 return
             leaves = now = time.monotonic()
+            if outOfRange or (rate and channel.busy_until - now > queue / 1000):
+                continue
             if rate:
-                if self.busy_until - now > queue / 1000:
-                    continue
-                leaves = self.busy_until = max(self.busy_until, now) + len(packet) / rate
+                leaves = channel.busy_until = max(channel.busy_until, now) + len(packet) / rate
+            self.bytes += len(packet)
             if self.chance() >= loss:
                 self.in_flight.append((leaves + rtt / 2000, packet))
 
@@ -56,7 +64,8 @@ class Direction:
 
 def main():
     a, b, seed = open_tun(sys.argv[1]), open_tun(sys.argv[2]), int(sys.argv[3])
-    directions = {a: Direction(a, b, seed), b: Direction(b, a, seed + 1)}
+    shared = Channel()
+    directions = {a: Direction(a, b, seed, shared), b: Direction(b, a, seed + 1, shared)}
     settings = {}
     while True:
         wait = min(direction.deliver() for direction in directions.values())
@@ -65,7 +74,10 @@ def main():
                 directions[fd].take(**settings)
             elif line := sys.stdin.readline():
                 settings = json.loads(line)
-                print("set", flush=True)
+                if settings.get("outOfRange"):
+                    for direction in directions.values():
+                        direction.in_flight.clear()
+                print(sum(direction.bytes for direction in directions.values()), flush=True)
             else:
                 return
 

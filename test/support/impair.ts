@@ -12,6 +12,10 @@ export interface Impairment {
   rate?: number;
   /** With `rate`: packets that would wait longer than this many milliseconds are dropped. Default: 100. */
   queue?: number;
+  /** With `rate`: the two directions take turns on one channel. */
+  halfDuplex?: boolean;
+  /** Nothing passes, and neither end is told. */
+  outOfRange?: boolean;
 }
 
 const RELAY = fileURLToPath(new URL('impair.py', import.meta.url));
@@ -26,11 +30,12 @@ export async function connectImpaired(a: Namespace, b: Namespace, n: number, imp
   const [command, ...args] = [...a.prefix, 'python3', RELAY, device, `far${n}`, String(seed)];
   const relay = spawn(command, args, { stdio: ['pipe', 'pipe', 'inherit'] });
   const exited = once(relay, 'exit');
-  /** Replaces all the settings. */
+  /** Replaces all the settings. Resolves to the bytes of all the IP packets that have been on the air so far. */
   const set = async (settings: Impairment) => {
     relay.stdin.write(`${JSON.stringify(settings)}\n`);
-    await Promise.race([once(relay.stdout, 'data'), exited]);
+    const [answer] = await Promise.race([once(relay.stdout, 'data'), exited]);
     if (relay.exitCode !== null) throw new Error('the relay has exited');
+    return Number(answer);
   };
   await set(impairment);
   a.ip(`link set far${n} netns ${b.name} name ${device}`);

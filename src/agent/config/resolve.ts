@@ -64,10 +64,10 @@ function checkTogether({
 /** Takes each setting from the first layer that has it, or else from its default. */
 export function resolveSettings(layers: readonly Layer[]): Resolved {
   const origins = {} as Resolved['origins'];
-  const read = <Name extends SettingName>(name: Name, base: Profile): Settings[Name] => {
+  const read = <Name extends SettingName>(name: Name, base: Profile, linkRate?: number): Settings[Name] => {
     const { fallback, many, read: parse } = SETTINGS[name];
     const layer = layers.find(({ values }) => values[name] !== undefined);
-    const given = layer?.values[name] ?? (typeof fallback === 'function' ? fallback(base) : fallback) ?? [];
+    const given = layer?.values[name] ?? (typeof fallback === 'function' ? fallback(base, linkRate) : fallback) ?? [];
     const origin = { texts: [given].flat().map((value) => String(value).trim()), from: layer?.describe(name) };
     origins[name] = origin;
     try {
@@ -79,7 +79,8 @@ export function resolveSettings(layers: readonly Layer[]): Resolved {
   };
   const any = profile('rfc', 1);
   const base = profile(read('profile', any), read('lifetime', any));
-  const settings = Object.fromEntries(SETTING_NAMES.map((name) => [name, read(name, base)])) as Settings;
+  const linkRate = read('linkRate', base);
+  const settings = Object.fromEntries(SETTING_NAMES.map((name) => [name, read(name, base, linkRate)])) as Settings;
   const conflict = checkTogether(settings);
   if (conflict) throw new ProphetError('USAGE', conflict);
   return { settings, origins };

@@ -1,7 +1,9 @@
+import { periodAt } from '../../common/pace.js';
+import { formatDuration, SECOND } from '../../common/units.js';
 import type { Profile } from '../../routing/index.js';
 
-/** A default, as text. Routing defaults come from the profile, which follows the lifetime. */
-type Fallback = string | ((profile: Profile) => string | number | boolean);
+/** A default, as text. Routing defaults come from the profile, which follows the lifetime. Periods follow the link rate. */
+type Fallback = string | ((profile: Profile, linkRate: number | undefined) => string | number | boolean);
 
 /** One setting. It is a flag, a `PROPHET_*` variable, a key of the config file and an option of `startNode`. */
 export interface Setting<T> {
@@ -16,6 +18,12 @@ export interface Setting<T> {
 
 export function one<T>(placeholder: string, help: string, parse: (text: string) => T, fallback: Fallback): Setting<T> {
   return { placeholder, help, fallback, many: false, read: ([text = '']) => parse(text) };
+}
+
+/** A time whose default is `usual`, or longer with a low `--link-rate`. */
+export function period(help: string, parse: (text: string) => number, usual: number): Setting<number> {
+  const fallback: Fallback = (_, linkRate) => `${periodAt(linkRate, usual) / SECOND}s`;
+  return one('time', `${help} (default: ${formatDuration(usual)})`, parse, fallback);
 }
 
 export function optional<T>(placeholder: string, help: string, parse: (text: string) => T): Setting<T | undefined> {

@@ -3,18 +3,21 @@ import { join } from 'node:path';
 import { parseNodeId } from '../../bundle/eid.js';
 import { CONGESTION_CONTROLS } from '../../cla/quic/binding.js';
 import { QUICCL_DIALECTS } from '../../cla/quiccl/dialects.js';
+import { USUAL_KEEPALIVE } from '../../cla/session/negotiation.js';
 import { DEFAULT_PORTS } from '../../common/address.js';
 import { LOG_LEVELS } from '../../common/log.js';
-import { formatDuration, SECOND } from '../../common/units.js';
+import { SECOND } from '../../common/units.js';
 import { MDNS_BACKENDS } from '../../discovery/mdns/names.js';
 import { DEFAULT_PROTOCOL, EXCHANGE_MODES } from '../../protocol/timers.js';
 import { PROFILE_NAMES, QUEUE_NAMES, SMOOTHING_METHODS, STRATEGY_NAMES } from '../../routing/index.js';
 import { parseBarred } from '../../trust/barred.js';
 import { CERTIFICATE_DATES } from '../../trust/types.js';
-import { list, one, optional } from './setting.js';
+import { list, one, optional, period } from './setting.js';
 import * as v from './values.js';
 
 const port = v.integer(0, 65535);
+/** 128 kbit/s. The answers of mDNS would take more than a tenth of a slower link. */
+const MDNS_RATE = 16_000;
 const stateHome = (): string => process.env.XDG_STATE_HOME || join(homedir(), '.local', 'state');
 
 // biome-ignore format: one setting on each line
@@ -39,16 +42,18 @@ const NETWORK = {
   port: one('n', 'the PRoPHET port; 0 picks a free one', port, String(DEFAULT_PORTS.prophet)),
   tcpclPort: one('n', 'the TCPCL port; 0 picks a free one', port, String(DEFAULT_PORTS.tcpcl)),
   quicclPort: one('n', 'the QUICCL port; 0 picks a free one', port, String(DEFAULT_PORTS.quiccl)),
+  publicPort: list('cla=n', 'the port that others should dial for a layer, where it is forwarded', v.claPort),
+  linkRate: optional('rate', 'the speed of a slow link, such as 1200bit/s, from which timers and periods follow', v.linkRate),
   peer: list('host:port', 'a PRoPHET node to dial', v.prophetPeer),
   plainPeer: list('cla://host:port', 'a bundle node to dial that does not speak PRoPHET', v.plainPeer),
-  discovery: list('names', 'beacon, mdns, or none', v.choice(['beacon', 'mdns'] as const), 'beacon,mdns'),
+  discovery: list('names', 'beacon, mdns, or none (default: beacon,mdns)', v.choice(['beacon', 'mdns'] as const), (_, rate = MDNS_RATE) => (rate < MDNS_RATE ? 'beacon' : 'beacon,mdns')),
   interface: list('names', 'the interfaces for discovery; * matches any text and ! excludes', v.word),
-  beaconInterval: one('time', 'the time between beacons, and between mDNS queries', v.duration(50), '2s'),
+  beaconInterval: period('the time between beacons, and between mDNS queries', v.duration(50), 2 * SECOND),
   beaconPort: one('n', 'the UDP port for beacons', v.integer(1, 65535), '3003'),
   mdnsBackend: one('name', MDNS_BACKENDS.join(', '), v.choice(MDNS_BACKENDS), 'auto'),
   maxNeighbors: one('n', 'the most contacts at one time', v.integer(1), '128'),
   cla: list('names', 'convergence layers, in order of preference', v.choice(v.CLA_NAMES), 'tcpcl,quiccl'),
-  keepalive: one('time', 'the keep-alive interval of convergence layers', v.duration(SECOND), '5s'),
+  keepalive: period('the keep-alive interval of convergence layers', v.duration(SECOND), USUAL_KEEPALIVE),
   transferMru: optional('size', 'the largest bundle to take; by default the store limit', v.size),
   peerMru: list('[eid=]size', 'the largest bundle that a peer takes, whatever it announces', v.forPeer(v.size)),
   quicclDialect: list('[eid=]name', 'dial in this dialect only: draft or thesis', v.forPeer(v.choice(QUICCL_DIALECTS))),
@@ -89,10 +94,10 @@ const ROUTING = {
 
 // biome-ignore format: one setting on each line
 const PROTOCOL = {
-  helloInterval: one('time', 'the time between Hello messages', v.duration(100), formatDuration(DEFAULT_PROTOCOL.helloInterval)),
+  helloInterval: period('the time between Hello messages', v.duration(100), DEFAULT_PROTOCOL.helloInterval),
   helloDead: one('n', 'how many Hello intervals a peer may stay silent', v.integer(2), String(DEFAULT_PROTOCOL.helloDead)),
-  infoTimeout: one('time', 'Timer(info) and Timer(peer)', v.duration(100), formatDuration(DEFAULT_PROTOCOL.infoTimeout)),
-  exchangeInterval: one('time', 'the mean time between exchanges of tables', v.duration(250), formatDuration(DEFAULT_PROTOCOL.exchangeInterval)),
+  infoTimeout: period('Timer(info) and Timer(peer)', v.duration(100), DEFAULT_PROTOCOL.infoTimeout),
+  exchangeInterval: period('the mean time between exchanges of tables', v.duration(250), DEFAULT_PROTOCOL.exchangeInterval),
   exchange: one('mode', EXCHANGE_MODES.join(' or '), v.choice(EXCHANGE_MODES), DEFAULT_PROTOCOL.exchange),
   requestLengths: one('bool', 'ask for payload lengths in offers (the L flag)', v.yesOrNo, String(DEFAULT_PROTOCOL.requestLengths)),
 };

@@ -2,13 +2,15 @@ import { type NodeId, parseNodeId } from '../../bundle/eid.js';
 import { type Address, DEFAULT_PORTS, type Ports, parseAddress } from '../../common/address.js';
 import { ProphetError } from '../../common/errors.js';
 import { parseChoice } from '../../common/text.js';
-import { formatDuration, parseDuration, parseSize } from '../../common/units.js';
+import { formatDuration, parseDuration, parseRate, parseSize } from '../../common/units.js';
 import { type ImportedRoute, parsePattern } from '../../routing/index.js';
 
 type Parser<T> = (text: string) => T;
 
 export const CLA_NAMES = ['tcpcl', 'quiccl'] as const;
 const API_PORT = 4558;
+/** In bit/s. Below it, a Hello interval would be longer than peers accept. */
+const SLOWEST_LINK = 50;
 
 function wrong(text: string, expected: string): ProphetError {
   return new ProphetError('USAGE', `"${text.slice(0, 80)}" is not ${expected}`);
@@ -38,6 +40,19 @@ export function size(text: string): number {
   const value = parseSize(text);
   if (value < 1) throw wrong(text, 'a size above 0');
   return value;
+}
+
+export function linkRate(text: string): number {
+  const rate = parseRate(text);
+  if (8 * rate < SLOWEST_LINK) throw wrong(text, `at least ${SLOWEST_LINK}bit/s`);
+  return rate;
+}
+
+/** `CLA=PORT`. */
+export function claPort(text: string): Ports {
+  const [cla = '', port, ...rest] = text.split('=').map((part) => part.trim());
+  if (port === undefined || rest.length > 0) throw wrong(text, 'a layer and its port, such as tcpcl=14556');
+  return { [parseChoice(cla, CLA_NAMES)]: integer(1, 65535)(port) };
 }
 
 export function fraction(text: string): number {

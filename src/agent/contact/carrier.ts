@@ -64,7 +64,7 @@ export class Carrier {
       this.problems.delete(session.cla);
       this.problems.set(session.cla, reason);
       if (this.context.clock.now() - openedAt > this.context.settings.keepalive) this.failures = 0;
-      this.holdOff(backoff(++this.failures, this.context.machine.random));
+      this.backOff();
       this.changed();
     });
   }
@@ -84,7 +84,7 @@ export class Carrier {
     this.dialling = true;
     void this.dial(host, ports).then(() => {
       this.dialling = false;
-      if (!this.session) this.holdOff(backoff(++this.failures, this.context.machine.random));
+      if (!this.session) this.backOff();
       if (!this.abort.signal.aborted) this.changed();
     });
   }
@@ -98,6 +98,11 @@ export class Carrier {
 
   get closing(): boolean {
     return this.abort.signal.aborted;
+  }
+
+  private backOff(): void {
+    const { machine, settings } = this.context;
+    this.holdOff(backoff(++this.failures, machine.random, settings.linkRate));
   }
 
   /** In order of preference, except that those which have failed come last, the latest failure last of all. */

@@ -28,9 +28,9 @@ export interface ConnectionEnds {
 /** The contact that a connection serves, once Hello is done. */
 export interface ConnectionOwner {
   readonly neighbor: Neighbor;
-  /** Whether a bundle from the peer is arriving, and when its convergence layer last showed life. */
+  /** Whether a bundle from the peer is arriving, and when it was last heard on a session that carried bundles. */
   readonly receiving: boolean;
-  readonly lastHeard: number;
+  readonly lastCarried: number;
   /** The link has handled an input. */
   advance(): void;
 }
@@ -124,7 +124,7 @@ export class Connection {
   }
 
   private expire(now: number): void {
-    if (this.owner) this.link.handleActivity(this.owner.lastHeard);
+    if (this.owner) this.link.handleCarrying(this.owner.lastCarried);
     this.link.handleTimeout(now);
   }
 

@@ -4,6 +4,7 @@ import { DEFAULT_PORTS, type Ports } from '../../common/address.js';
 import { Alarm } from '../../common/alarm.js';
 import { soon } from '../../common/clock.js';
 import type { ProphetError } from '../../common/errors.js';
+import { crawls, periodAt } from '../../common/pace.js';
 import { MINUTE, SECOND } from '../../common/units.js';
 import type { Neighbor } from '../../routing/index.js';
 import type { Encounter } from '../state/encounters.js';
@@ -18,13 +19,26 @@ const GRACE = 3 * SECOND;
 const NOTE_INTERVAL = MINUTE;
 
 export interface ContactHost {
-  /** The convergence-layer ports that discovery has given for a node. */
-  advertisedPorts(nodeId: NodeId): Ports | undefined;
+  /** The convergence-layer ports that discovery has given for a node, anywhere or at one address. */
+  advertisedPorts(nodeId: NodeId, host?: string): Ports | undefined;
   /** The discovery sources that see a node. */
   sourcesOf(nodeId: NodeId): string[];
   /** Whether there is evidence that the node at the other end does not speak PRoPHET. */
   isPlain(session: ClaSession): boolean;
   ended(contact: Contact): void;
+}
+
+/**
+ * On a very slow link, a dial that waits behind tables and offers is repeated by the system many times over. So the
+ * node that is asked for bundles dials, at that quiet moment, and otherwise both wait longer.
+ */
+function firstWait({ link: { gauge }, ends }: Connection): number {
+  const graces = Number(!ends.client) + Number(crawls(gauge.rate));
+  return graces * periodAt(gauge.rate, GRACE);
+}
+
+function portsOf(stated: Ports, sighted: Ports | undefined): Ports {
+  return Object.fromEntries(Object.entries(stated).map(([name, port]) => [name, sighted?.[name] ?? port]));
 }
 
 /** One neighbour, from the time that it is known by id until it is gone. It may have sessions and no link. */
@@ -42,7 +56,7 @@ export class Contact implements ConnectionOwner {
   private readonly round: Alarm;
   private woken = false;
   /** When the peer was last heard on a session that was carrying bundles. */
-  private lastCarried = Number.NEGATIVE_INFINITY;
+  private carriedAt = Number.NEGATIVE_INFINITY;
   private lastSession: ClaSession | undefined;
 
   constructor(
@@ -64,7 +78,7 @@ export class Contact implements ConnectionOwner {
     });
     this.encounter = state.encounters.begin(nodeId);
     this.round = new Alarm(clock, () => this.nextRound());
-    if (connection?.ends.client === false) this.carrier.holdOff(GRACE);
+    if (connection) this.carrier.holdOff(firstWait(connection));
     void connection?.closed.then((reason) => this.end(reason));
     if (connection) this.nextRound();
   }
@@ -74,11 +88,14 @@ export class Contact implements ConnectionOwner {
   }
 
   /** Bundles can crowd a link out, so they count as its life. Keep-alives do not: they would hide a dead link for ever. */
+  get lastCarried(): number {
+    if (this.carrier.receiving || !this.sender.idle) this.noteCarrying();
+    return this.carriedAt;
+  }
+
   get lastHeard(): number {
     const { carrier, connection } = this;
-    if (!connection) return carrier.lastHeard;
-    if (carrier.receiving || !this.sender.idle) this.noteCarrying();
-    return Math.max(this.lastCarried, connection.lastHeard);
+    return connection ? Math.max(this.lastCarried, connection.lastHeard) : carrier.lastHeard;
   }
 
   get traffic(): Traffic {
@@ -133,15 +150,19 @@ export class Contact implements ConnectionOwner {
   }
 
   private noteCarrying(): void {
-    this.lastCarried = Math.max(this.lastCarried, this.carrier.lastHeard);
+    this.carriedAt = Math.max(this.carriedAt, this.carrier.lastHeard);
   }
 
   private connect({ link, ends }: Connection): void {
     // A peer that has sent its RIB and no private TLV is another implementation, which may never dial.
     const foreign = !link.peerPorts && this.neighbor.met;
-    const advertised = link.peerPorts ?? this.host.advertisedPorts(this.nodeId);
+    // A node that is sighted at this address is on the same side of any NAT, where its forwarded ports lead nowhere.
+    const nearby = link.peerPorts && this.host.advertisedPorts(this.nodeId, ends.remote.host);
+    const advertised = link.peerPorts ? portsOf(link.peerPorts, nearby) : this.host.advertisedPorts(this.nodeId);
     const ports = advertised ?? (foreign ? { tcpcl: DEFAULT_PORTS.tcpcl, quiccl: DEFAULT_PORTS.quiccl } : undefined);
-    if (foreign && !this.lastSession && this.carrier.untried) this.carrier.holdOff(0);
+    // A link that only seemed slow at first has no reason to wait either.
+    const due = crawls(link.gauge.rate) ? this.neighbor.hasTransfers : ends.client;
+    if ((foreign || due) && !this.lastSession && this.carrier.untried) this.carrier.holdOff(0);
     if (ports) this.carrier.connect(ends.remote.host, ports);
   }
 

@@ -85,6 +85,14 @@ export class Contacts {
     return contact?.connection ? !this.isStale(contact) : plain && contact?.carrier.session?.active === true;
   }
 
+  /** The bytes a second that the links with nodes at an address have shown. They share one way, so the best counts. */
+  rateTo(host: string): number | undefined {
+    const links = [...this.current.values()].flatMap(({ connection }) =>
+      connection?.ends.remote.host === host ? connection.link : [],
+    );
+    return links.length > 0 ? Math.max(...links.map(({ gauge }) => gauge.rate)) : undefined;
+  }
+
   async stop(): Promise<void> {
     this.stopped = true;
     await Promise.all([...this.current.values()].map((contact) => contact.leave(gone('this node is stopping'))));

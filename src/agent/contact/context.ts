@@ -42,7 +42,7 @@ export interface NodeContext {
   agent: BundleAgent;
   /** The convergence layers that are running, in order of preference. */
   layers: ConvergenceLayer[];
-  /** Their ports. */
+  /** The ports at which neighbours are told to dial them. */
   claPorts: Ports;
   budget: DictionaryBudget;
   /** Outgoing transfers under way, over all contacts. */

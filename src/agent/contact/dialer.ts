@@ -4,7 +4,8 @@ import { Alarm } from '../../common/alarm.js';
 import { Allowance } from '../../common/allowance.js';
 import type { Clock } from '../../common/clock.js';
 import type { Logger } from '../../common/log.js';
-import type { Random } from '../../common/random.js';
+import { airTime } from '../../common/pace.js';
+import { jitter, type Random } from '../../common/random.js';
 import { SECOND } from '../../common/units.js';
 import type { Sighting } from '../../discovery/types.js';
 import { backoff } from './backoff.js';
@@ -17,6 +18,10 @@ const DIAL_RATE = { burst: 64, period: SECOND / 20 };
 const YIELD = 100;
 /** A further address of a node is tried if the first has not answered in this time. */
 const STAGGER = 250;
+/** On a slow link, both of those waits last as long as TCP's handshake and Hello can, with their repeats. */
+const OPENING_BYTES = 3000;
+/** There, a node also lets the beacons that answer a newcomer clear the air before it dials. */
+const BEACON_BYTES = 400;
 /** A contact that ends sooner than this counts as a failed dial. */
 const SHORTEST_SUCCESS = SECOND;
 
@@ -28,6 +33,8 @@ export interface DialerHost {
   clock: Clock;
   log: Logger;
   random: Random;
+  /** The bytes a second of a slow link, if that has been stated. */
+  linkRate?: number | undefined;
   /** Whether there is no need to dial this node: as a PRoPHET node, or as a plain one. */
   reached(nodeId: NodeId, plain: boolean): boolean;
   dial(sighting: Sighting, signal: AbortSignal): Promise<Attempt>;
@@ -74,9 +81,9 @@ export class Dialer {
 
   newNeighbor(source: string, sighting: Sighting): void {
     const { nodeId } = sighting;
-    const yields = sighting.ports.prophet && nodeId !== undefined && nodeId < this.host.nodeId;
     const sightedAt = this.host.clock.now();
-    const dueAt = sightedAt + (yields ? YIELD : 0);
+    const clear = source === 'static' ? 0 : airTime(this.host.linkRate, BEACON_BYTES);
+    const dueAt = sightedAt + (this.yieldsTo(sighting) ? this.atLeastAnOpening(YIELD) : clear);
     const fresh = { dialledAt: Number.NEGATIVE_INFINITY, failures: 0, failure: undefined, attempt: undefined };
     this.targets.set(`${source} ${sighting.key}`, { source, sighting, nodeId, sightedAt, dueAt, ...fresh });
     this.dialDue();
@@ -94,7 +101,7 @@ export class Dialer {
     const now = this.host.clock.now();
     for (const target of this.targetsOf(nodeId)) {
       if (now - target.dialledAt > SHORTEST_SUCCESS && !target.failure) target.failures = 0;
-      target.dueAt = now + backoff(++target.failures, this.host.random);
+      target.dueAt = now + this.pause(target, ++target.failures);
       this.alarm.by(target.dueAt);
     }
   }
@@ -109,8 +116,10 @@ export class Dialer {
     return targets.length > 0 ? targets.some(({ sighting }) => sighting.ports.prophet) : undefined;
   }
 
-  advertisedPorts(nodeId: NodeId): Ports | undefined {
-    const ports = this.targetsOf(nodeId).map(({ sighting }) => sighting.ports);
+  /** With `host`, only a sighting at that address counts. */
+  advertisedPorts(nodeId: NodeId, host?: string): Ports | undefined {
+    const sightings = this.targetsOf(nodeId).map(({ sighting }) => sighting);
+    const ports = sightings.filter((sighting) => (host ?? sighting.host) === sighting.host).map(({ ports }) => ports);
     return ports.find((named) => named.prophet && Object.keys(named).length > 1);
   }
 
@@ -118,6 +127,20 @@ export class Dialer {
     this.stopped = true;
     this.alarm.stop();
     for (const { attempt } of this.targets.values()) attempt?.abort();
+  }
+
+  private yieldsTo({ ports, nodeId }: Sighting): boolean {
+    return Boolean(ports.prophet) && nodeId !== undefined && nodeId < this.host.nodeId;
+  }
+
+  /** Before the next dial. On a slow link, crossed dials cost too much to leave to chance. */
+  private pause({ sighting }: Target, failures: number): number {
+    const wait = backoff(failures, this.host.random, this.host.linkRate);
+    return this.yieldsTo(sighting) ? this.atLeastAnOpening(wait) : wait;
+  }
+
+  private atLeastAnOpening(ms: number): number {
+    return Math.max(ms, airTime(this.host.linkRate, OPENING_BYTES));
   }
 
   private targetsOf(nodeId: NodeId): Target[] {
@@ -135,7 +158,10 @@ export class Dialer {
     if (target.dueAt > now || target.source === 'static') return target.dueAt;
     if (this.dials >= MAX_DIALS) return undefined;
     const siblings = target.nodeId ? this.targetsOf(target.nodeId).filter(({ attempt }) => attempt) : [];
-    return Math.max(now + this.allowance.delay, ...siblings.map(({ dialledAt }) => dialledAt + STAGGER));
+    return Math.max(
+      now + this.allowance.delay,
+      ...siblings.map(({ dialledAt }) => dialledAt + this.atLeastAnOpening(STAGGER)),
+    );
   }
 
   private dialDue(): void {
@@ -154,7 +180,7 @@ export class Dialer {
     Object.assign(target, { attempt, dialledAt: now });
     if (source !== 'static') this.allowance.take();
     this.dials++;
-    const { peer, failure } = await host.dial(sighting, attempt.signal);
+    const { peer, failure, stalled } = await host.dial(sighting, attempt.signal);
     this.dials--;
     target.attempt = undefined;
     target.nodeId = peer ?? target.nodeId;
@@ -163,7 +189,9 @@ export class Dialer {
       host.log.info('cannot reach a neighbour', { peer: target.nodeId, address: addressOf(sighting), reason: problem });
     }
     target.failure = problem;
-    target.dueAt = host.clock.now() + backoff(problem ? ++target.failures : target.failures + 1, host.random);
+    target.dueAt = host.clock.now() + this.pause(target, problem ? ++target.failures : target.failures + 1);
+    // Hellos that come too late may be queued on a slow link. Dialling again at once would keep that queue full.
+    if (stalled) target.dueAt += jitter(host.clock.now() - now, 0.5, host.random);
     this.dialDue();
   }
 }

@@ -12,6 +12,8 @@ import type { NodeContext } from './context.js';
 export interface Attempt {
   peer: NodeId | undefined;
   failure: string | undefined;
+  /** Whether the peer took the connection, and then did not finish Hello in time. */
+  stalled?: boolean;
 }
 
 /** Accepts and dials the TCP connections of PRoPHET, with TLS in a closed zone. */
@@ -31,7 +33,8 @@ export class Links {
   /** Resolves to the port. */
   async listen(): Promise<number> {
     const { settings, log, machine } = this.context;
-    const options = { listen: settings.listen, port: settings.port, sockets: machine.sockets, log, name: 'prophet' };
+    const { listen, port, linkRate } = settings;
+    const options = { listen, port, linkRate, sockets: machine.sockets, log, name: 'prophet' };
     this.listener = await listenTcp(options, async (socket, handshakeDone) => {
       const from = formatAddress(remoteOf(socket));
       const { peer, failure } = await this.shakeHands(socket, false);
@@ -42,9 +45,13 @@ export class Links {
   }
 
   async dial(address: Address, signal: AbortSignal): Promise<Attempt> {
+    const { machine, settings } = this.context;
     this.dials.add(address);
     try {
-      return await this.shakeHands(await dialTcp(address, signal, this.context.machine.sockets), true);
+      return await this.shakeHands(
+        await dialTcp(address, signal, { sockets: machine.sockets, linkRate: settings.linkRate }),
+        true,
+      );
     } catch (error) {
       return { peer: undefined, failure: messageOf(error) };
     } finally {
@@ -70,11 +77,13 @@ export class Links {
   }
 
   private async shakeHands(plain: Socket, client: boolean): Promise<Attempt> {
-    const { trust } = this.context;
+    const { trust, settings } = this.context;
     const remote = remoteOf(plain);
     this.pending.add(plain);
     try {
-      const secured = trust.closed ? await trust.secure(plain, client ? 'client' : 'server') : undefined;
+      const secured = trust.closed
+        ? await trust.secure(plain, client ? 'client' : 'server', settings.linkRate)
+        : undefined;
       const ends = { socket: secured?.socket ?? plain, identity: secured?.identity, remote, client };
       if (ends.socket.destroyed) throw gone('the peer closed the connection');
       return await new Promise<Attempt>((resolve) => {
@@ -85,7 +94,7 @@ export class Links {
         });
         void connection.closed.then((reason: ProphetError) => {
           this.noticeClone(connection);
-          resolve({ peer: connection.link.hello.peer, failure: reason.message });
+          resolve({ peer: connection.link.hello.peer, failure: reason.message, stalled: reason.code === 'TIMEOUT' });
         });
         this.instances.set(connection.link.hello.instance, true);
       });

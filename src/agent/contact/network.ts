@@ -20,7 +20,7 @@ export class Network {
   constructor(private readonly context: NodeContext) {
     const { clock, log, state } = context;
     this.contacts = new Contacts(context, {
-      advertisedPorts: (nodeId) => this.dialer.advertisedPorts(nodeId),
+      advertisedPorts: (nodeId, host) => this.dialer.advertisedPorts(nodeId, host),
       sourcesOf: (nodeId) => this.dialer.sourcesOf(nodeId),
       isPlain: (session) => this.isPlain(session),
       ended: (nodeId) => this.dialer.contactEnded(nodeId),
@@ -31,6 +31,7 @@ export class Network {
       clock,
       log,
       random: context.machine.random,
+      linkRate: context.settings.linkRate,
       reached: (nodeId, plain) => this.contacts.reached(nodeId, plain),
       dial: (sighting, signal) => this.dial(sighting, signal),
       neighborGone: (nodeId) => this.contacts.neighborGone(nodeId),
@@ -45,12 +46,16 @@ export class Network {
       clock,
       log,
       transferMru: settings.transferMru ?? settings.storeLimit,
+      linkRate: (address) => this.contacts.rateTo(address) ?? settings.linkRate,
       established: (session) => this.contacts.attach(session),
       receive: (session, length) => agent.accept(session.peer, length),
     };
     for (const layer of layers) {
       try {
-        context.claPorts = { ...context.claPorts, [layer.name]: await layer.start(host) };
+        const port = await layer.start(host);
+        const forwarded = settings.publicPort.findLast((ports) => ports[layer.name])?.[layer.name];
+        this.ports = { ...this.ports, [layer.name]: port };
+        context.claPorts = { ...context.claPorts, [layer.name]: forwarded ?? port };
         context.layers.push(layer);
       } catch (error) {
         // A port that cannot be had is the operator's to mend. A layer that cannot run here is done without.
@@ -65,7 +70,7 @@ export class Network {
         `no convergence layer can run: ${[...this.unavailable.values()].join('; ')}`,
       );
     }
-    this.ports = { prophet: await this.links.listen(), ...context.claPorts };
+    this.ports = { prophet: await this.links.listen(), ...this.ports };
   }
 
   async discover(sources: readonly Discovery[]): Promise<void> {

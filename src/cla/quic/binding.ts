@@ -1,6 +1,7 @@
 import type { Quiche } from '@matrixai/quic/native/quiche.js';
 import type { Config } from '@matrixai/quic/native/types.js';
 import { messageOf, ProphetError } from '../../common/errors.js';
+import { airTime, crawls, limitAt } from '../../common/pace.js';
 import { MINUTE } from '../../common/units.js';
 import type { TlsCredentials } from '../../trust/types.js';
 
@@ -14,10 +15,14 @@ export interface QuicSettings {
   keyLogFile?: string | undefined;
   /** The largest UDP payload that we send. Default: 1,350 bytes, or 16,000 to a loopback address. */
   packetSize?: number | undefined;
+  /** Bytes a second, where the link may be slow. */
+  linkRate?: number | undefined;
 }
 
 export const CONNECTION_ID_BYTES = 16;
-export const IDLE_TIMEOUT = MINUTE;
+const IDLE_TIMEOUT = MINUTE;
+/** Every path carries this much, and a client's first packet is padded to it (RFC 9000 section 14.1). */
+export const MIN_PACKET = 1200;
 /** quiche writes no larger packet, because it keeps two bytes for a length. */
 export const MAX_PACKET = 16_000;
 /** quiche does not discover the path MTU. This fits Ethernet with room for a tunnel. */
@@ -56,7 +61,7 @@ export function createConfig(quiche: Quiche, settings: QuicSettings, credentials
   const config = quiche.Config.withBoringSslCtx(credentials?.ca !== undefined, true, null, key, cert, SIGNATURES);
   config.setApplicationProtos([settings.alpn]);
   config.setCcAlgorithmName(settings.congestion ?? 'cubic');
-  config.setMaxIdleTimeout(IDLE_TIMEOUT);
+  config.setMaxIdleTimeout(idleTimeoutOf(settings));
   config.setDisableActiveMigration(true);
   config.setMaxRecvUdpPayloadSize(MAX_PACKET);
   config.setInitialMaxStreamsBidi(MAX_STREAMS);
@@ -64,7 +69,15 @@ export function createConfig(quiche: Quiche, settings: QuicSettings, credentials
   return config;
 }
 
+export const idleTimeoutOf = ({ linkRate }: QuicSettings): number => limitAt(linkRate, IDLE_TIMEOUT);
+
+/** The time that this many of the smallest full packets take, on a link where that matters. Otherwise it is 0. */
+export function crawlTime({ linkRate }: QuicSettings, packets: number): number {
+  return crawls(linkRate) ? airTime(linkRate, packets * MIN_PACKET) : 0;
+}
+
 export function packetSizeFor(host: string, settings: QuicSettings): number {
+  if (crawls(settings.linkRate)) return MIN_PACKET;
   const size = settings.packetSize ?? (/^(::ffff:)?127\.|^::1$/.test(host) ? MAX_PACKET : USUAL_PACKET);
   return Math.min(size, MAX_PACKET);
 }

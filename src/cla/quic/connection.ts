@@ -2,9 +2,10 @@ import type { Connection } from '@matrixai/quic/native/types.js';
 import type { Address } from '../../common/address.js';
 import { systemClock, type Timer } from '../../common/clock.js';
 import { ProphetError } from '../../common/errors.js';
+import { limitAt } from '../../common/pace.js';
 import { SECOND } from '../../common/units.js';
 import type { Channel, Transport } from '../transport.js';
-import { IDLE_TIMEOUT, MAX_PACKET, PATH } from './binding.js';
+import { crawlTime, idleTimeoutOf, MAX_PACKET, MIN_PACKET, PATH, type QuicSettings } from './binding.js';
 import { faultOf, thrownFault } from './faults.js';
 import { Slab } from './slab.js';
 import { StreamTable } from './streams.js';
@@ -33,6 +34,8 @@ export class QuicConnection implements Transport {
   private timerDue = Number.POSITIVE_INFINITY;
   /** The next ping while open, and the end of the wait while closing. */
   private patience: Timer | undefined;
+  /** On a very slow link: when the handshake packets sent so far will have crossed. */
+  private crossedAt = 0;
   private heardSincePing = false;
   private onEstablished = (): void => {};
   private onClosed = (_reason: string): void => {};
@@ -41,6 +44,7 @@ export class QuicConnection implements Transport {
     private readonly native: Connection,
     client: boolean,
     readonly remote: Address,
+    private readonly settings: QuicSettings,
     private readonly transmit: (packet: Buffer) => void,
   ) {
     this.streams = new StreamTable(native, client, () => this.schedule());
@@ -88,7 +92,7 @@ export class QuicConnection implements Transport {
     this.control.end();
     this.control.resume();
     this.patience?.cancel();
-    this.patience = systemClock.after(LINGER, () => this.destroy());
+    this.patience = systemClock.after(limitAt(this.settings.linkRate, LINGER), () => this.destroy());
   }
 
   /** `code` is a QUIC transport error for the peer. */
@@ -146,23 +150,36 @@ export class QuicConnection implements Transport {
     for (let count = 0; count < BURST; count++) {
       const written = this.native.send(outgoing.room(MAX_PACKET));
       if (!written) return count;
+      if (!this.isEstablished) {
+        this.crossedAt =
+          Math.max(this.crossedAt, systemClock.now()) + crawlTime(this.settings, written[0] / MIN_PACKET);
+      }
       this.transmit(outgoing.take(written[0]));
     }
     return BURST;
   }
 
+  /** Until a first round trip is measured, no packet is taken for lost before the peer's answer can have come. */
+  private get answerableAt(): number {
+    const answer = crawlTime(this.settings, 3);
+    return this.isEstablished || answer === 0 ? 0 : this.crossedAt + answer;
+  }
+
   /** A timer that would fire early is left alone: quiche ignores it, and setting one for each turn is costly. */
   private armTimer(): void {
-    const delay = this.native.timeout();
-    const due = systemClock.now() + (delay ?? Number.POSITIVE_INFINITY);
-    if (delay === null || due >= this.timerDue) return;
+    const asked = this.native.timeout();
+    if (asked === null) return;
+    const now = systemClock.now();
+    const delay = Math.max(asked, this.answerableAt - now);
+    const due = now + delay;
+    if (due >= this.timerDue) return;
     this.timer?.cancel();
     this.timerDue = due;
     // quiche rounds down. The immediate lets it first see the packets that came while this process was busy.
     this.timer = systemClock.after(delay + 1, () => {
       setImmediate(() => {
         this.timerDue = Number.POSITIVE_INFINITY;
-        this.guarded(() => this.native.onTimeout());
+        if (systemClock.now() >= this.answerableAt) this.guarded(() => this.native.onTimeout());
         this.schedule();
       });
     });
@@ -170,7 +187,8 @@ export class QuicConnection implements Transport {
 
   /** Keeps QUIC's own idle time-out away, whatever the keep-alives above it do. */
   private keepPinging(): void {
-    const idle = Math.min(this.native.stats().peerMaxIdleTimeout || IDLE_TIMEOUT, IDLE_TIMEOUT);
+    const own = idleTimeoutOf(this.settings);
+    const idle = Math.min(this.native.stats().peerMaxIdleTimeout || own, own);
     const ping = (): void => {
       if (!this.heardSincePing) this.native.sendAckEliciting();
       this.heardSincePing = false;

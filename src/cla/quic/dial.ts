@@ -4,8 +4,9 @@ import type { Config } from '@matrixai/quic/native/types.js';
 import { type Address, formatAddress, plainHost } from '../../common/address.js';
 import { systemClock, type Timer } from '../../common/clock.js';
 import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
+import { crawls, periodAt } from '../../common/pace.js';
 import { formatDuration, SECOND } from '../../common/units.js';
-import { CONNECTION_ID_BYTES, PATH, packetSizeFor, type QuicSettings } from './binding.js';
+import { CONNECTION_ID_BYTES, crawlTime, PATH, packetSizeFor, type QuicSettings } from './binding.js';
 import { QuicConnection } from './connection.js';
 import { logKeys } from './key-log.js';
 import { bindUdp, resolveHost, sendUdp } from './udp.js';
@@ -37,7 +38,7 @@ export async function dialQuic(
 
   let heard = false;
   let latest: Buffer | undefined;
-  const connection = new QuicConnection(native, true, remote, (packet) => {
+  const connection = new QuicConnection(native, true, remote, options, (packet) => {
     if (!heard) latest = packet;
     send(packet);
   });
@@ -51,14 +52,16 @@ export async function dialQuic(
   });
 
   // Counting the repeats, and not the time, keeps a stall of this process from passing for silence.
-  const limit = options.silenceTimeout ?? 2 * SECOND;
+  // On a very slow link they would only queue up, so the connection's own timer does the repeating.
+  const limit = options.silenceTimeout ?? Math.max(periodAt(options.linkRate, 2 * SECOND), crawlTime(options, 8));
+  const every = crawls(options.linkRate) ? limit : periodAt(options.linkRate, REPEAT_EVERY);
   let timer: Timer;
   const wait = (left: number): void => {
-    timer = systemClock.after(Math.min(left, REPEAT_EVERY), () => {
+    timer = systemClock.after(Math.min(left, every), () => {
       if (heard) return;
-      if (left > REPEAT_EVERY) {
+      if (left > every) {
         if (latest) send(latest);
-        wait(left - REPEAT_EVERY);
+        wait(left - every);
       } else {
         const why = `no answer from ${formatAddress(address)} in ${formatDuration(limit)}: UDP may be blocked`;
         connection.destroy(new ProphetError('TIMEOUT', why));

@@ -7,7 +7,7 @@ import { Admission, bindPort } from '../../common/admission.js';
 import { ByteReader } from '../../common/bytes.js';
 import { messageOf, ProphetError } from '../../common/errors.js';
 import type { ListenOptions } from '../../common/tcp.js';
-import { CONNECTION_ID_BYTES, PATH, packetSizeFor, type QuicSettings } from './binding.js';
+import { CONNECTION_ID_BYTES, MIN_PACKET, PATH, packetSizeFor, type QuicSettings } from './binding.js';
 import { QuicConnection } from './connection.js';
 import { CONNECTION_REFUSED } from './faults.js';
 import { logKeys } from './key-log.js';
@@ -19,14 +19,14 @@ import { grantWindow } from './windows.js';
 const RETRY_ABOVE = 16;
 /** First packets kept while the certificate is being made. A client whose packet is dropped sends it again. */
 const MAX_WAITING = 64;
-/** Smaller datagrams get no answer, so that none is larger than its question (RFC 9000 section 14.1). */
-const MIN_INITIAL = 1200;
 const LONG_HEADER = 0x80;
 const PACKET_TYPE = 0x30;
 
 interface QuicListenOptions extends ListenOptions, QuicSettings {
   /** Not called until a client has proved its address. */
   config(): Promise<Config>;
+  /** The settings for a connection from this address. */
+  settingsFor(host: string): QuicSettings;
   /** Its handshake has only begun. The caller must end it if that takes too long. */
   onConnection(connection: QuicConnection, handshakeDone: () => void): void;
 }
@@ -36,7 +36,7 @@ export class QuicListener {
   readonly port: number;
   private readonly connections = new Map<string, QuicConnection>();
   private readonly admission: Admission;
-  private readonly tokens = new RetryTokens();
+  private readonly tokens: RetryTokens;
   private readonly waiting: (() => void)[] = [];
   private config: Config | undefined;
   private closing: Promise<void> | undefined;
@@ -53,6 +53,7 @@ export class QuicListener {
     private readonly options: QuicListenOptions,
   ) {
     this.port = socket.address().port;
+    this.tokens = new RetryTokens(options.linkRate);
     this.admission = new Admission(options.name, options.log, options.maxConnections);
     socket.on('message', (packet, { address, port }) => this.receive(packet, { host: address, port }));
   }
@@ -83,7 +84,8 @@ export class QuicListener {
     const source = header.bytes(header.u8());
     const known = this.connections.get(destination.toString('latin1'));
     if (known) known.receive(packet);
-    else if (packet.length < MIN_INITIAL || version === 0 || this.closing) return;
+    // Smaller datagrams get no answer, so that none is larger than its question.
+    else if (packet.length < MIN_PACKET || version === 0 || this.closing) return;
     else if (!this.quiche.versionIsSupported(version)) {
       this.reply(from, (out) => this.quiche.negotiateVersion(source, destination, out));
     } else if ((first & PACKET_TYPE) === 0) this.receiveInitial(packet, from, destination, source);
@@ -116,7 +118,8 @@ export class QuicListener {
   private accept(config: Config, packet: Buffer, from: Address, destination: Buffer, original?: Buffer): void {
     const remote = { host: plainHost(from.host), port: from.port };
     const id = original ? destination : randomBytes(CONNECTION_ID_BYTES);
-    config.setMaxSendUdpPayloadSize(packetSizeFor(from.host, this.options));
+    const settings = this.options.settingsFor(remote.host);
+    config.setMaxSendUdpPayloadSize(packetSizeFor(from.host, settings));
     const releaseWindow = grantWindow(config);
     let native: Connection;
     try {
@@ -125,7 +128,7 @@ export class QuicListener {
       releaseWindow();
       throw error;
     }
-    const connection = new QuicConnection(native, false, remote, (out) => sendUdp(this.socket, out, from));
+    const connection = new QuicConnection(native, false, remote, settings, (out) => sendUdp(this.socket, out, from));
     void connection.closed.then(releaseWindow);
     if (this.options.keyLogFile) logKeys(native, this.options.keyLogFile, connection.established);
     const turnAway = () =>
@@ -148,7 +151,7 @@ export class QuicListener {
   }
 
   private reply(to: Address, write: (out: Buffer) => number): void {
-    const out = Buffer.allocUnsafe(MIN_INITIAL);
+    const out = Buffer.allocUnsafe(MIN_PACKET);
     sendUdp(this.socket, out.subarray(0, write(out)), to);
   }
 }

@@ -4,15 +4,16 @@ import type { NodeId } from '../../bundle/eid.js';
 import { type Address, formatAddress } from '../../common/address.js';
 import { systemClock } from '../../common/clock.js';
 import { codeOf, ProphetError } from '../../common/errors.js';
+import { periodAt } from '../../common/pace.js';
 import { formatDuration, SECOND } from '../../common/units.js';
 import type { PeerIdentity, Trust } from '../../trust/types.js';
-import { createConfig, loadQuiche } from '../quic/binding.js';
+import { crawlTime, createConfig, loadQuiche } from '../quic/binding.js';
 import type { QuicConnection } from '../quic/connection.js';
 import { dialQuic, type QuicDialOptions } from '../quic/dial.js';
 import { ACCESS_DENIED } from '../quic/faults.js';
 import { createKeyLog } from '../quic/key-log.js';
 import { QuicListener } from '../quic/listener.js';
-import { handshakeTimeoutOf, type SessionOptions } from '../session/negotiation.js';
+import { handshakeTimeoutOf, optionsFor, type SessionOptions } from '../session/negotiation.js';
 import { type Opening, SessionRegistry, started } from '../session/registry.js';
 import type { StreamPolicy } from '../session/sender.js';
 import type { ClaHost, ClaSession, ConvergenceLayer, DialOptions } from '../types.js';
@@ -61,9 +62,11 @@ export class QuicclLayer implements ConvergenceLayer {
       log: host.log,
       maxConnections: options.maxSessions,
       config: async () => createConfig(quiche, options, await options.trust.credentials()),
+      settingsFor: (remote) => optionsFor(options, host, remote),
       onConnection: (connection, handshakeDone) => {
+        const options = optionsFor(this.options, host, connection.remote.host);
         const steps = async (signal: AbortSignal) => {
-          const identity = await this.secure(connection, signal);
+          const identity = await this.secure(connection, options, signal);
           return this.open(connection, { identity, signal, active: false, format: new DetectedFormat(), options });
         };
         registry.attempt(connection.remote, undefined, steps).then(handshakeDone, () => {});
@@ -75,7 +78,8 @@ export class QuicclLayer implements ConvergenceLayer {
 
   async dial(address: Address, dial: DialOptions = {}): Promise<ClaSession> {
     const { quiche, registry } = started(this.name, this.parts);
-    const { trust, dialectOf, dialectTimeout = 2 * SECOND } = this.options;
+    const own = optionsFor(this.options, registry.host, address.host);
+    const { trust, dialectOf, dialectTimeout = Math.max(periodAt(own.linkRate, 2 * SECOND), crawlTime(own, 10)) } = own;
     const key = formatAddress(address);
     const pinned = dialectOf?.(dial.peer, address);
     return registry.attempt(address, dial, async (signal) => {
@@ -83,11 +87,11 @@ export class QuicclLayer implements ConvergenceLayer {
       this.clientConfig ??= createConfig(quiche, this.options, trust.closed ? await trust.credentials() : undefined);
       const config = this.clientConfig;
       const speak = async (dialect: QuicclDialect, next?: QuicclDialect): ReturnType<SessionRegistry['open']> => {
-        const connection = await dialQuic(quiche, config, address, this.options);
-        const identity = await this.secure(connection, signal);
+        const connection = await dialQuic(quiche, config, address, own);
+        const identity = await this.secure(connection, own, signal);
         const format = new DetectedFormat(dialect);
         // A peer that misreads our SESS_INIT may wait for ever for the rest of it.
-        const options = next ? { ...this.options, handshakeTimeout: dialectTimeout } : this.options;
+        const options = next ? { ...own, handshakeTimeout: dialectTimeout } : own;
         try {
           return await this.open(connection, { identity, signal, active: true, format, options, expected: dial.peer });
         } catch (error) {
@@ -108,9 +112,13 @@ export class QuicclLayer implements ConvergenceLayer {
   }
 
   /** Waits for the QUIC handshake, and in a closed zone verifies the peer before any stream is used. */
-  private async secure(connection: QuicConnection, signal: AbortSignal): Promise<PeerIdentity | undefined> {
+  private async secure(
+    connection: QuicConnection,
+    options: SessionOptions,
+    signal: AbortSignal,
+  ): Promise<PeerIdentity | undefined> {
     const { trust } = this.options;
-    const limit = handshakeTimeoutOf(this.options);
+    const limit = handshakeTimeoutOf(options);
     const timer = systemClock.after(limit, () => {
       connection.destroy(new ProphetError('TIMEOUT', `the QUIC handshake took more than ${formatDuration(limit)}`));
     });

@@ -35,6 +35,7 @@ export function termText(format: WireFormat, code: number): string {
  */
 export function exchangeInit(handshake: Handshake): Promise<{ terms: Terms; parser: MessageParser }> {
   const { host, transport, format, active, options } = handshake;
+  const begunAt = host.clock.now();
   const ours = ownInit(host, options);
   const parser = new MessageParser(format);
   const send = (message: Message) => transport.control.write(format.encode(message));
@@ -57,7 +58,7 @@ export function exchangeInit(handshake: Handshake): Promise<{ terms: Terms; pars
       const message = parser.next();
       if (!message || message instanceof Uint8Array) return;
       if (message.type === 'SESS_INIT') {
-        const terms = negotiate(ours, message, format, options);
+        const terms = negotiate(ours, message, format, options, host.clock.now() - begunAt);
         handshake.admit(terms.peer);
         if (!active) send(ours);
         settled = true;

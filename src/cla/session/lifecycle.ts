@@ -1,4 +1,5 @@
 import type { Timer } from '../../common/clock.js';
+import { limitAt } from '../../common/pace.js';
 import { MINUTE, SECOND } from '../../common/units.js';
 import type { Message, SessionTerm, TermReason } from '../wire/messages.js';
 import { type Handshake, termMessage, termText } from './handshake.js';
@@ -59,7 +60,8 @@ export class Lifecycle {
     this.explain(reason);
     if (this.state === 'open') this.state = 'draining';
     this.session.cut('queued');
-    this.ownDeadline ??= this.deadline(this.setup.options.closeTimeout ?? 3 * SECOND);
+    const { closeTimeout, linkRate } = this.setup.options;
+    this.ownDeadline ??= this.deadline(closeTimeout ?? limitAt(linkRate, 3 * SECOND));
     this.review();
   }
 
@@ -69,7 +71,7 @@ export class Lifecycle {
     this.peerTerminated = true;
     this.explain(termText(this.setup.format, message.code));
     this.sendTerm({ ...message, reply: true });
-    this.peerDeadline = this.deadline(PEER_CLOSE_TIMEOUT);
+    this.peerDeadline = this.deadline(limitAt(this.setup.options.linkRate, PEER_CLOSE_TIMEOUT));
     this.review();
     return true;
   }

@@ -1,5 +1,6 @@
 import { type NodeId, nodeIdOf } from '../../bundle/eid.js';
 import { ProphetError } from '../../common/errors.js';
+import { crawls, lengthened, periodAt, SLOWEST_USUAL_RATE } from '../../common/pace.js';
 import { KIB, MIB, SECOND } from '../../common/units.js';
 import type { ClaHost } from '../types.js';
 import type { SessionInit, WireFormat } from '../wire/messages.js';
@@ -8,6 +9,10 @@ import type { SessionInit, WireFormat } from '../wire/messages.js';
 const SEGMENT_SIZE = 128 * KIB;
 /** Every version of the node announces this, so a peer that announces anything else is other software. */
 const SEGMENT_MRU = MIB;
+/** About what crosses while a node waits for its peer's SESS_INIT. */
+const INIT_BYTES = 70;
+/** A node's own default. */
+export const USUAL_KEEPALIVE = 5 * SECOND;
 
 /** The settings that every layer built on these sessions takes. Times are in milliseconds. */
 export interface SessionOptions {
@@ -21,11 +26,21 @@ export interface SessionOptions {
   handshakeTimeout?: number | undefined;
   /** The time that `close` gives to transfers under way. Default: 3 s. */
   closeTimeout?: number | undefined;
+  /** Bytes a second, where the link may be slow. The defaults above then follow it. */
+  linkRate?: number | undefined;
 }
 
-export const handshakeTimeoutOf = (options: SessionOptions): number => options.handshakeTimeout ?? 10 * SECOND;
+export const handshakeTimeoutOf = ({ handshakeTimeout, linkRate }: SessionOptions): number =>
+  handshakeTimeout ?? periodAt(linkRate, 10 * SECOND);
+
+/** The options for one session, with what the node knows of the link to that address. */
+export function optionsFor<Options extends SessionOptions>(options: Options, host: ClaHost, remote: string): Options {
+  return { ...options, linkRate: host.linkRate?.(remote) ?? options.linkRate };
+}
 
 export interface Terms {
+  /** Bytes a second, if the link is known to be slow, or the setting up has shown it. */
+  linkRate: number | undefined;
   peer: NodeId;
   /** Milliseconds. */
   keepalive: number;
@@ -36,11 +51,11 @@ export interface Terms {
 
 export function ownInit(
   host: ClaHost,
-  { keepalive = 30 * SECOND, segmentMru = SEGMENT_MRU }: SessionOptions,
+  { keepalive = 30 * SECOND, segmentMru = SEGMENT_MRU, linkRate }: SessionOptions,
 ): SessionInit {
   return {
     type: 'SESS_INIT',
-    keepalive: Math.min(Math.ceil(keepalive / SECOND), 0xffff),
+    keepalive: Math.min(Math.ceil(lengthened(linkRate, keepalive, USUAL_KEEPALIVE) / SECOND), 0xffff),
     segmentMru,
     transferMru: host.transferMru,
     nodeId: host.nodeId,
@@ -49,7 +64,13 @@ export function ownInit(
 }
 
 /** RFC 9174 section 4.7. Throws if the peer's terms are unacceptable. */
-export function negotiate(ours: SessionInit, theirs: SessionInit, format: WireFormat, options: SessionOptions): Terms {
+export function negotiate(
+  ours: SessionInit,
+  theirs: SessionInit,
+  format: WireFormat,
+  options: SessionOptions,
+  roundTrip: number,
+): Terms {
   const unacceptable = (why: string) => new ProphetError('MALFORMED', `the peer's SESS_INIT ${why}`);
   const peer = nodeIdOf(theirs.nodeId);
   if (!peer) throw unacceptable(`has "${theirs.nodeId.slice(0, 80)}" for a node id`);
@@ -57,7 +78,9 @@ export function negotiate(ours: SessionInit, theirs: SessionInit, format: WireFo
   if (unknown) throw unacceptable(`has the unknown critical extension ${unknown.type}`);
   if (theirs.segmentMru === 0) throw unacceptable('has a segment MRU of 0');
   const segmentSize = Math.min(theirs.segmentMru, SEGMENT_SIZE);
+  const shown = Math.max(SLOWEST_USUAL_RATE, (INIT_BYTES / roundTrip) * SECOND);
   return {
+    linkRate: options.linkRate ?? (crawls(shown) ? shown : undefined),
     peer,
     keepalive: Math.min(ours.keepalive, theirs.keepalive) * SECOND,
     segmentSize,

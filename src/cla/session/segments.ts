@@ -2,12 +2,12 @@ import { ProphetError } from '../../common/errors.js';
 import type { OutgoingBundle } from '../types.js';
 
 /**
- * Cuts a bundle into segments of `size` bytes, each a list of views. The last is given only after the source has
+ * Cuts a bundle into segments of `size()` bytes, each a list of views. The last is given only after the source has
  * ended well, so that a bundle which proves damaged can never be completed.
  */
-export async function* segmentsOf({ length, data }: OutgoingBundle, size: number): AsyncGenerator<Uint8Array[]> {
+export async function* segmentsOf({ length, data }: OutgoingBundle, size: () => number): AsyncGenerator<Uint8Array[]> {
   let pieces: Uint8Array[] = [];
-  let room = size;
+  let room = size();
   let read = 0;
   for await (const chunk of data instanceof Uint8Array ? [data] : data) {
     read += chunk.length;
@@ -16,7 +16,7 @@ export async function* segmentsOf({ length, data }: OutgoingBundle, size: number
       if (room === 0) {
         yield pieces;
         pieces = [];
-        room = size;
+        room = size();
       }
       const piece = chunk.subarray(offset, offset + room);
       pieces.push(piece);

@@ -3,9 +3,12 @@ import type { OutgoingBundle, TransferResult } from '../types.js';
 import { type Ack, END, type Refuse, START } from '../wire/messages.js';
 import type { Lane } from './lane.js';
 import { segmentsOf } from './segments.js';
+import type { Throttle } from './throttle.js';
 
 /** Transfers begun and not yet answered. The rest wait in the queue, where they hold no resource. */
 const MAX_UNANSWERED = 1024;
+/** Where all of a transfer's segments have one size, a small window at its start must not make them too many. */
+const MOST_FIXED_SEGMENTS = 256;
 
 /** How many streams carry our bundles. `unlimited` gives each transfer a stream to itself until it is answered. */
 export type StreamPolicy = 'single' | 'unlimited' | number;
@@ -19,6 +22,8 @@ interface Outgoing extends Queued {
   id: bigint;
   outlet: Outlet;
   segments: number;
+  /** The size of each, if the format states their number in advance. */
+  fixedSize: number | undefined;
   sent: number;
   acknowledged: number;
 }
@@ -33,7 +38,9 @@ interface Outlet {
 
 interface SenderOptions {
   policy: StreamPolicy;
-  segmentSize: number;
+  throttle: Throttle;
+  /** Whether the format states the number of a transfer's segments in advance. */
+  counted: boolean;
   /** Returns undefined if there can be no more lanes. */
   openLane(): Lane | undefined;
   /** A bundle could not be read. If part of it has gone out, its lane can carry no other. */
@@ -71,10 +78,11 @@ export class Sender {
     else if (message.length > transfer.sent) {
       throw new ProphetError('MALFORMED', `the peer acknowledged ${message.length} bytes of ${transfer.sent} sent`);
     } else {
-      transfer.acknowledged = Math.max(transfer.acknowledged, message.length);
+      this.confirm(transfer, message.length);
       // The length decides and not the END flag, which dtn7-rs does not echo.
       if (message.length === transfer.bundle.length) this.settle(transfer, { outcome: 'acknowledged' });
     }
+    for (const outlet of this.outlets) outlet.wake?.();
     this.pump();
     return true;
   }
@@ -94,15 +102,18 @@ export class Sender {
   }
 
   private pump(): void {
-    while (this.queue.length > 0 && this.unanswered.size < MAX_UNANSWERED) {
+    const { throttle, counted } = this.options;
+    while (this.queue.length > 0 && this.unanswered.size < MAX_UNANSWERED && throttle.hasRoom) {
       const outlet = this.chooseOutlet();
       if (!outlet) return;
       const { bundle, resolve } = this.queue.shift() as Queued;
-      const transfer = { bundle, resolve, id: this.nextId++, outlet, segments: 0, sent: 0, acknowledged: 0 };
+      const least = Math.min(throttle.largestSegment, Math.ceil(bundle.length / MOST_FIXED_SEGMENTS));
+      const fixedSize = counted ? Math.max(least, throttle.segmentSize) : undefined;
+      const transfer = { bundle, resolve, id: this.nextId++, outlet, segments: 0, fixedSize, sent: 0, acknowledged: 0 };
       this.unanswered.set(transfer.id, transfer);
       outlet.unanswered++;
       const { data, length } = bundle;
-      const fits = data instanceof Uint8Array && data.length === length && length <= this.options.segmentSize;
+      const fits = data instanceof Uint8Array && data.length === length && length <= throttle.segmentSize;
       if (fits) this.write(transfer, [data]);
       else void this.stream(transfer);
     }
@@ -124,11 +135,12 @@ export class Sender {
   }
 
   private async stream(transfer: Outgoing): Promise<void> {
-    const { outlet, id } = transfer;
+    const { outlet, id, fixedSize } = transfer;
+    const { throttle } = this.options;
     outlet.writing = true;
     try {
-      for await (const pieces of segmentsOf(transfer.bundle, this.options.segmentSize)) {
-        while (!outlet.lane.hasRoom && this.unanswered.has(id)) {
+      for await (const pieces of segmentsOf(transfer.bundle, () => fixedSize ?? throttle.segmentSize)) {
+        while (!(outlet.lane.hasRoom && throttle.hasRoom) && this.unanswered.has(id)) {
           await new Promise<void>((wake) => {
             outlet.wake = wake;
           });
@@ -151,12 +163,19 @@ export class Sender {
     const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
     const index = transfer.segments++;
     transfer.sent += length;
+    this.options.throttle.segmentSent(length);
     const flags = (index === 0 ? START : 0) | (transfer.sent === total ? END : 0);
-    const count = Math.max(1, Math.ceil(total / this.options.segmentSize));
+    const count = Math.max(1, Math.ceil(total / (transfer.fixedSize ?? this.options.throttle.segmentSize)));
     transfer.outlet.lane.send(
       { type: 'XFER_SEGMENT', flags, id: transfer.id, length, total, extensions: [], index, count },
       pieces,
     );
+  }
+
+  private confirm(transfer: Outgoing, length: number): void {
+    if (length <= transfer.acknowledged) return;
+    this.options.throttle.settled(length - transfer.acknowledged);
+    transfer.acknowledged = length;
   }
 
   private abandon(transfer: Outgoing): void {
@@ -165,6 +184,7 @@ export class Sender {
 
   private settle(transfer: Outgoing, result: TransferResult): void {
     this.unanswered.delete(transfer.id);
+    this.confirm(transfer, transfer.sent);
     transfer.outlet.unanswered--;
     transfer.outlet.wake?.();
     transfer.resolve(result);

@@ -1,6 +1,7 @@
 import type { NodeId } from '../../bundle/eid.js';
 import type { Address } from '../../common/address.js';
 import { messageOf, ProphetError } from '../../common/errors.js';
+import { crawls } from '../../common/pace.js';
 import type { Channel } from '../transport.js';
 import type { ClaSession, OutgoingBundle, Refusal, TransferResult } from '../types.js';
 import type { Message, UnknownMessage } from '../wire/messages.js';
@@ -11,6 +12,7 @@ import { Lane, type LaneOwner, type LaneRole } from './lane.js';
 import { Lifecycle } from './lifecycle.js';
 import { ownInit, type Terms } from './negotiation.js';
 import { Sender, type StreamPolicy } from './sender.js';
+import { Throttle } from './throttle.js';
 import { Upkeep } from './upkeep.js';
 
 /** Each rejection is logged, and a sound session has none. */
@@ -83,7 +85,8 @@ export class Session implements ClaSession {
     this.control = this.addLane(transport.control, transport.streams ? 'control' : 'all', parser);
     this.sender = new Sender({
       policy: setup.policy ?? 'single',
-      segmentSize: terms.segmentSize,
+      throttle: new Throttle(host.clock, terms.linkRate, terms.segmentSize, !terms.foreign || crawls(terms.linkRate)),
+      counted: Number.isFinite(setup.format.maxSegments),
       openLane: () => {
         if (!transport.streams) return this.control;
         const channel = transport.streams.open();
@@ -119,7 +122,7 @@ export class Session implements ClaSession {
       else this.control.inputEnded();
     });
     if (this.life.state === 'closed') return;
-    this.upkeep.start(this.terms.keepalive);
+    this.upkeep.start(this.terms.keepalive, this.terms.linkRate);
     transport.streams?.accept((channel) => void this.addLane(channel, 'incoming'));
     transport.control.resume();
     this.control.proceed();

@@ -1,5 +1,7 @@
 import type { Clock, Timer } from '../../common/clock.js';
+import { lengthened, limitAt } from '../../common/pace.js';
 import { formatDuration, MINUTE } from '../../common/units.js';
+import { USUAL_KEEPALIVE } from './negotiation.js';
 
 /** A peer that keeps the session alive and answers no segment would hold our bundles for ever. */
 const ANSWER_TIMEOUT = 10 * MINUTE;
@@ -39,10 +41,11 @@ export class Upkeep {
   }
 
   /** An interval of 0 means no keep-alives, and so no idle time-out. */
-  start(interval: number): void {
-    const idle = interval ? 2 * interval : Number.POSITIVE_INFINITY;
+  start(interval: number, linkRate: number | undefined): void {
+    const patience = limitAt(linkRate, ANSWER_TIMEOUT);
+    const idle = interval ? 2 * lengthened(linkRate, interval, USUAL_KEEPALIVE) : Number.POSITIVE_INFINITY;
     // Half the interval, because dtn7-rs ends a session that has been quiet for one whole interval.
-    const quiet = idle / 4;
+    const quiet = interval ? interval / 2 : Number.POSITIVE_INFINITY;
     const check = (late: boolean): void => {
       const now = this.clock.now();
       if (!this.checkAwake(now)) return;
@@ -50,14 +53,14 @@ export class Upkeep {
       if (late || this.session.held()) this.lastHeard = this.lastAnswer = now;
       if (!this.session.sending()) this.lastAnswer = now;
       if (now >= this.lastHeard + idle) this.session.expire(`nothing was heard for ${formatDuration(idle)}`);
-      else if (now >= this.lastAnswer + ANSWER_TIMEOUT) {
-        this.session.expire(`no transfer was answered for ${formatDuration(ANSWER_TIMEOUT)}`);
+      else if (now >= this.lastAnswer + patience) {
+        this.session.expire(`no transfer was answered for ${formatDuration(patience)}`);
       } else {
         if (now >= this.lastSent + quiet) {
           this.lastSent = now;
           this.session.sendKeepalive();
         }
-        const due = Math.min(this.lastSent + quiet, this.lastHeard + idle, this.lastAnswer + ANSWER_TIMEOUT);
+        const due = Math.min(this.lastSent + quiet, this.lastHeard + idle, this.lastAnswer + patience);
         this.due = due;
         this.timer = this.clock.after(due - now, () => check(this.clock.now() > due + quiet));
       }

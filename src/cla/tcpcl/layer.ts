@@ -3,7 +3,7 @@ import type { Address } from '../../common/address.js';
 import { dialTcp, listenTcp, remoteOf, type Sockets, type TcpListener } from '../../common/tcp.js';
 import { MINUTE } from '../../common/units.js';
 import type { Trust } from '../../trust/types.js';
-import { handshakeTimeoutOf, type SessionOptions } from '../session/negotiation.js';
+import { handshakeTimeoutOf, optionsFor, type SessionOptions } from '../session/negotiation.js';
 import { SessionRegistry, started } from '../session/registry.js';
 import { SocketTransport } from '../socket-transport.js';
 import type { ClaHost, ClaSession, ConvergenceLayer, DialOptions } from '../types.js';
@@ -32,10 +32,10 @@ export class TcpclLayer implements ConvergenceLayer {
   constructor(private readonly options: TcpclOptions) {}
 
   async start(host: ClaHost): Promise<number> {
-    const { listen, port, trust, maxSessions, sockets } = this.options;
+    const { listen, port, trust, maxSessions, sockets, linkRate } = this.options;
     const registry = new SessionRegistry(this.name, host, trust);
     this.listener = await listenTcp(
-      { listen, port, sockets, log: host.log, name: this.name, maxConnections: maxSessions },
+      { listen, port, sockets, linkRate, log: host.log, name: this.name, maxConnections: maxSessions },
       (socket, handshakeDone) => {
         registry
           .attempt(remoteOf(socket), undefined, (signal) => this.open(registry, socket, signal))
@@ -49,7 +49,7 @@ export class TcpclLayer implements ConvergenceLayer {
   async dial(address: Address, options: DialOptions = {}): Promise<ClaSession> {
     const registry = started(this.name, this.registry);
     return registry.attempt(address, options, async (signal) =>
-      this.open(registry, await dialTcp(address, signal, this.options.sockets), signal, options),
+      this.open(registry, await dialTcp(address, signal, this.options), signal, options),
     );
   }
 
@@ -60,16 +60,16 @@ export class TcpclLayer implements ConvergenceLayer {
   }
 
   private async open(registry: SessionRegistry, plain: Socket, signal: AbortSignal, dial?: DialOptions) {
-    const { options } = this;
     const active = dial !== undefined;
     const remote = remoteOf(plain);
+    const options = optionsFor(this.options, registry.host, remote.host);
     const zone = options.trust?.closed ? options.trust : undefined;
     signal.addEventListener('abort', () => plain.destroy());
     // For peers that turn TCPCL's own keep-alives off.
     plain.setKeepAlive(true, MINUTE);
     const timeout = handshakeTimeoutOf(options);
     await exchangeContact(plain, { active, tls: zone !== undefined, clock: registry.host.clock, timeout });
-    const secured = await zone?.secure(plain, active ? 'client' : 'server');
+    const secured = await zone?.secure(plain, active ? 'client' : 'server', options.linkRate);
     return registry.open({
       transport: new SocketTransport(secured?.socket ?? plain, options.sockets?.clock),
       format: TCPCL,

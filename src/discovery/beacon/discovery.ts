@@ -1,6 +1,7 @@
 import type { Address } from '../../common/address.js';
 import { Allowance, limitedWarnings, type Warn } from '../../common/allowance.js';
 import { messageOf, ProphetError } from '../../common/errors.js';
+import { airTime } from '../../common/pace.js';
 import type { Random } from '../../common/random.js';
 import { formatDuration, SECOND } from '../../common/units.js';
 import { checkInterval, MAX_INTERVAL } from '../interval.js';
@@ -19,6 +20,8 @@ export interface BeaconOptions {
   port?: number | undefined;
   /** Names, with `*` for any text and a leading `!` to exclude. Default: all. */
   interfaces?: readonly string[] | undefined;
+  /** Bytes a second. On a slow link, the beacons that go beside the regular ones are spaced out. */
+  linkRate?: number | undefined;
   random?: Random | undefined;
   /** Replaces the UDP sockets. */
   openChannel?: OpenChannel | undefined;
@@ -33,6 +36,8 @@ const UNSTATED_LIFETIME = 20 * SECOND;
 /** Interfaces are looked at this many times in an interval, so a slow beacon rate saves on that too. */
 const LOOKS_PER_INTERVAL = 16;
 const FASTEST_WATCH = 100;
+/** The link is left to other traffic for about ten beacons' time between two. */
+const BYTES_BETWEEN = 1000;
 
 /** Neighbour discovery as in RFC 6693 Appendix B. */
 export class BeaconDiscovery implements Discovery {
@@ -87,12 +92,13 @@ export class BeaconDiscovery implements Discovery {
   /** Each link counts from 0, which tells those who still remember this node that it has forgotten them. */
   private announce({ nodeId, ports, clock }: DiscoveryHost, channel: Channel, link: Link): Pulse {
     const period = Math.ceil(this.interval / SECOND);
+    // One answer serves everyone on the link, so ten a second are enough for any crowd.
+    const gap = Math.max(100, airTime(this.options.linkRate, BYTES_BETWEEN));
     let sequence = 0;
     return new Pulse({
       interval: this.interval,
-      firstGap: 100,
-      // One answer serves everyone on the link, so ten a second are enough for any crowd.
-      extras: new Allowance(clock, 4, 100),
+      firstGap: gap,
+      extras: new Allowance(clock, gap > 100 ? 1 : 4, gap),
       clock,
       random: this.options.random ?? Math.random,
       async send() {

@@ -87,7 +87,36 @@ test('the commented config lists every setting, with a value that loads, and so 
   const presets = readdirSync('contrib/presets').map((name) =>
     resolveSettings([fileLayer(join('contrib/presets', name))]),
   );
-  expect(presets.map(({ origins }) => origins.storeLimit.from)).toEqual(
-    ['ferry', 'gateway', 'sensor'].map((name) => expect.stringContaining(name)),
+  expect(presets.map(({ origins }) => origins.storeLimit.from ?? origins.linkRate.from)).toEqual(
+    ['ferry', 'gateway', 'radio', 'sensor'].map((name) => expect.stringContaining(name)),
   );
+});
+
+test.each(['1200bit/s', '1.2kbit/s', '1200 bps', '150B/s'])(
+  'a link rate of %s sets the periods that are not given',
+  (linkRate) => {
+    expect(settingsOf({ linkRate, infoTimeout: '7s' })).toMatchObject({
+      linkRate: 150,
+      helloInterval: 20_000,
+      beaconInterval: 20_000,
+      keepalive: 50_000,
+      exchangeInterval: 300_000,
+      infoTimeout: 7000,
+      discovery: ['beacon'],
+    });
+  },
+);
+
+test('a fast link rate changes nothing else', () => {
+  expect(settingsOf({ linkRate: '1Mbit/s' })).toEqual({ ...settingsOf({}), linkRate: 125_000 });
+});
+
+test.each([
+  [{ linkRate: '1200' }, '--link-rate: "1200" is not a rate such as 1200bit/s'],
+  [{ linkRate: '10bit/s' }, 'at least 50bit/s'],
+  [{ publicPort: '14556' }, 'a layer and its port, such as tcpcl=14556'],
+  [{ publicPort: 'tcpcl=0' }, 'from 1 to 65535'],
+  [{ publicPort: 'prophet=1' }, 'tcpcl'],
+])('%j is refused', (values, cause) => {
+  expect(() => settingsOf(values)).toThrow(cause);
 });

@@ -69,3 +69,18 @@ test('a head that could not be read back once cut or reassembled is refused', as
   expect((await transfer(agent, padded(most)))?.detail).toMatch(/too large/);
   expect(await transfer(agent, padded(most - 64))).toBeUndefined();
 });
+
+test.each([
+  ['in 6 s', 6000, 3000, {}, 1],
+  ['in 1 s', 1000, 3000, {}, 0],
+  ['with little more than its blocks', 6000, 300, {}, 0],
+  ['that must not be fragmented', 6000, 3000, { flags: 4 }, 0],
+])('the start of a small bundle that came %s', async (_, took, arrived, fields, kept) => {
+  const clock = new VirtualClock();
+  const { agent, host, stop } = await startEmbedded(tempDir(), { clock });
+  const sink = await begin(agent, encodeBundle(sampleBundle(samplePayload(5000), fields)).subarray(0, arrived));
+  await clock.advance(took);
+  sink.abort();
+  await Promise.all([stop(), clock.advance(1000)]);
+  expect([...host.held.values()].map(({ fragment }) => fragment.length > 2800)).toEqual(Array(kept).fill(true));
+});

@@ -88,7 +88,7 @@ test('a Retry token is good for one address and connection id, for a short time'
   expect(tokens.check({ ...client, port: 2 }, id, token)).toBeUndefined();
   expect(tokens.check(client, original, token)).toBeUndefined();
   expect(new RetryTokens().check(client, id, token)).toBeUndefined();
-  const later = vi.spyOn(systemClock, 'now').mockReturnValue(performance.now() + 11_000);
+  const later = vi.spyOn(systemClock, 'now').mockReturnValue(performance.now() + 21_000);
   expect(tokens.check(client, id, token)).toBeUndefined();
   later.mockRestore();
 });

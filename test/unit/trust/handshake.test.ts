@@ -69,11 +69,25 @@ it.each([
   await expect(accepted).rejects.toThrow(reason);
 });
 
-it.each(['client', 'server'])('as %s gives up on silence', async (role) => {
+it.each([
+  ['server', undefined, '10s'],
+  ['client', undefined, '40s'],
+  ['server', 100, '30s'],
+])('as %s, at a link rate of %s, gives up on silence after %s', async (role, linkRate, limit) => {
   const { client, server } = await pair();
   const clock = new VirtualClock();
-  const result = (await member({ clock })).secure(server, role).catch((error) => error.message);
-  await clock.advance(10_000);
-  expect(await result).toContain('no result within 10s');
+  const result = (await member({ clock })).secure(server, role, linkRate).catch((error) => error.message);
+  await clock.advance(1000 * Number.parseInt(limit, 10));
+  expect(await result).toContain(`no result within ${limit}`);
   await once(client.resume(), 'close');
+});
+
+it('gives a client that has begun the time that a slow link takes', async () => {
+  const { client, server } = await pair();
+  const clock = new VirtualClock();
+  const result = (await member({ clock })).secure(server, 'server').catch((error) => error.message);
+  client.write(Buffer.from([0x16, 3, 1]));
+  await expect.poll(() => server.bytesRead).toBe(3);
+  await clock.advance(40_000);
+  expect(await result).toContain('no result within 40s');
 });
