@@ -257,7 +257,7 @@ export class Link {
     return this.options.settings.helloDead * this.peerInterval;
   }
 
-  /** On a very slow link, a node of our own kind that has had some other message, or a bundle, needs no Hello, unless that is news. */
+  /** On a very slow link, other traffic stands in for a Hello to a node of our own kind, unless the interval is new. */
   private keepAlive(now: number): void {
     const { helloInterval, gauge } = this;
     const spared = this.peerRun !== undefined && crawls(gauge.rate) && helloInterval === this.announcedInterval;

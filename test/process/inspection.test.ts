@@ -148,10 +148,12 @@ test('table, bundles and encounters read a copy of a stopped node, and its log i
 test('events stream as they happen, and metrics count them', async () => {
   const a = await startNode('a');
   const events = spawn(process.execPath, [CLI, 'events', '--json', '--count', '3', '--data-dir', a.dir]);
+  // Output that nobody reads by the time that the process ends is thrown away.
+  const printed = text(events.stdout);
   await once(events.stderr, 'data');
   const id = await a.send(a.inbox, 'x');
   await a.receive();
-  const seen = (await text(events.stdout))
+  const seen = (await printed)
     .trim()
     .split('\n')
     .map((line) => JSON.parse(line));
