@@ -46,7 +46,7 @@ export class Liveness {
   /** Runs until `complaint` has nothing to say, and fails with it if that takes too long. */
   async until(complaint) {
     const { world } = this.zone;
-    const deadline = world.now + this.patience;
+    const deadline = world.now + this.patience + this.quiet;
     for (let found = complaint(); found && !world.failure; found = complaint()) {
       if (world.now > deadline) {
         this.askWhy(found[1]);
