@@ -36,7 +36,11 @@ export class AckFeed {
   take(kind: AckKind, limit: number, now: number): KnownAck[] {
     const batch = new Set(kind === 'needed' ? [...this.repeats].slice(0, limit) : []);
     for (const ack of batch) this.repeats.delete(ack);
-    this.advance(kind, now, (ack) => batch.size < limit && batch.add(ack).size > 0);
+    this.advance(kind, now, (ack) => {
+      const fits = batch.size < limit;
+      if (fits) batch.add(ack);
+      return fits;
+    });
     return [...batch];
   }
 

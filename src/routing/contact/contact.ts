@@ -144,7 +144,7 @@ export class Contact implements Neighbor {
 
   pollTransfer(now: number): Transfer | undefined {
     const { peer, transfers } = this.parts;
-    return peer.waitsItsTurn && this.rightOfWay.holdsTransfers(now) ? undefined : transfers.next();
+    return peer.isCurrent && this.rightOfWay.holdsTransfers(now) ? undefined : transfers.next();
   }
 
   handleTransferEnd(transfer: Transfer, end: TransferEnd, now: number): void {

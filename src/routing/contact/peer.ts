@@ -68,13 +68,11 @@ export class Peer {
     return this.terms !== undefined;
   }
 
-  /** Whether it can be asked to make its offers again. */
-  get offersAgain(): boolean {
-    return this.terms?.current ?? false;
-  }
-
-  /** Whether it goes on waiting for bundles that are held back while its own cross. Any other would give them up. */
-  get waitsItsTurn(): boolean {
+  /**
+   * Whether it is of our own kind and later than version 0.1. It can then be asked to make its offers again, and goes
+   * on waiting for bundles that are held back while its own cross.
+   */
+  get isCurrent(): boolean {
     return this.terms?.current ?? false;
   }
 

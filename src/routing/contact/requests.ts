@@ -102,7 +102,7 @@ export class Requests {
   /** Whether to ask the neighbour to make its offers again. If that takes a new link, it waits for an idle moment. */
   takeWishForOffers(sending: boolean, now: number): boolean {
     if (!this.missed.any || this.deferred.size > MAX_REQUESTS / 2) return false;
-    if (!this.peer.offersAgain && (this.deferred.size > 0 || sending)) return false;
+    if (!this.peer.isCurrent && (this.deferred.size > 0 || sending)) return false;
     return this.missed.takeIfRoom(new Budget(this.parts, this.peer, now), this.parts.routes);
   }
 
@@ -139,7 +139,7 @@ export class Requests {
     for (const request of [...this.awaited.values()].flat()) {
       this.parts.requested.delete(bundleKey(request));
       const { evictions } = this.parts.departures;
-      if (this.peer.offersAgain) this.missed.add(nodeOf(request.destination), request.payloadLength ?? 0, evictions);
+      if (this.peer.isCurrent) this.missed.add(nodeOf(request.destination), request.payloadLength ?? 0, evictions);
     }
     const { vainWaits } = this.parts;
     for (const whole of this.mail) vainWaits.set(whole, (vainWaits.get(whole) ?? 0) + 1);
