@@ -8,6 +8,7 @@ export type { NodeParts } from './agent/assemble.js';
 export type { SettingsInput as NodeSettings } from './agent/config/settings.js';
 export type { ProphetNode, Route } from './agent/node.js';
 export type { BundleRow } from './agent/report/bundles.js';
+export type { DaemonStatus } from './agent/report/daemon.js';
 export type { EncounterRow } from './agent/report/encounters.js';
 export type { NeighborRow } from './agent/report/neighbors.js';
 export type { Status } from './agent/report/status.js';
@@ -20,6 +21,7 @@ export type {
   BundleAgentHost,
   Delivery,
   DropReason,
+  NextHop,
   PreparedBundle,
   RemovalReason,
   SendOptions,

@@ -58,6 +58,7 @@ local f = {
   heard = ProtoField.uint64("prophet.node.heard", "RIBs received"),
   run = ProtoField.uint32("prophet.node.run", "Run", base.HEX),
   alias = ProtoField.string("prophet.node.alias", "Alias"),
+  serves = ProtoField.string("prophet.node.serves", "Id of its daemon"),
 }
 prophet.fields = f
 
@@ -198,6 +199,11 @@ DATA[0xd0] = function(r, tree)
       for _, field in ipairs({ f.told, f.heard }) do
         local count, range = r:sdnv()
         tree:add(field, range, UInt64.new(count))
+      end
+    end
+    if requests:bitfield(4, 1) == 1 then
+      for _ = 1, r:number(tree, f.count) do
+        r:text(tree, f.serves)
       end
     end
   end

@@ -13,21 +13,24 @@ import { loadTrust } from '../trust/load.js';
 import { bundleHost } from './bundle-host.js';
 import { parametersOf } from './config/routing.js';
 import type { Settings } from './config/settings.js';
-import { checkNextHop } from './config/values.js';
+import { checkNextHop, daemonAddress } from './config/values.js';
 import type { NodeContext } from './contact/context.js';
 import { Network } from './contact/network.js';
 import type { Machine } from './machine.js';
 import { chooseNodeIds } from './node-ids.js';
-import { makeBundleAgent, makeDiscovery, makeLayers } from './parts.js';
+import { makeBundleAgent, makeDaemonLayer, makeDiscovery, makeLayers, makePlainLayers } from './parts.js';
+import { Daemon } from './sidecar/daemon.js';
 import { readNodeIds, writeNodeIds } from './state/identity.js';
 import { type BundleAccess, RoutingState } from './state/routing-state.js';
-import { saveSetup } from './state/setup.js';
+import { loadSetup, saveSetup } from './state/setup.js';
 
 /** What a program can supply in place of the built-in parts. */
 export interface NodeParts {
   bundleAgent?: BundleAgent | undefined;
   /** In order of preference. They replace those of the `cla` setting. */
   layers?: readonly ConvergenceLayer[] | undefined;
+  /** These run beside those, and are preferred to them. */
+  extraLayers?: readonly ConvergenceLayer[] | undefined;
   /** These run beside those of the `discovery` and `peer` settings. */
   discovery?: readonly Discovery[] | undefined;
   strategy?: Strategy | undefined;
@@ -83,12 +86,24 @@ export async function assemble(
   );
   const { router } = state;
   stops.push(() => state.close());
-  const [restore] = await Promise.all([state.loadHistories(), state.load()]);
+  const [restore, last] = await Promise.all([state.loadHistories(), loadSetup(store), state.load()]);
+  const save = (): void => {
+    const served = daemon && { heard: daemon.heard ?? null, ids: daemon.ids };
+    saveSetup(store, { parameters, quota, routes: settings.route, ...(served && { daemon: served }) });
+  };
+  const idsChanged = (): void => {
+    router.serve(daemon?.ids ?? [], clock.now());
+    save();
+  };
+  const address = daemonAddress(settings.daemon);
+  const heard = last?.daemon?.heard ?? undefined;
+  const daemon = address && new Daemon({ settings, address, ownIds: nodeIds, heard, idsChanged });
+  if (daemon) router.serve(daemon.ids, clock.now());
   for (const route of settings.route) router.setRoute(route.pattern, route, clock.now());
 
   const traffic = { layers: [], claPorts: {}, budget: { weight: 0 }, inFlight: { bundles: 0 } };
   const run = Math.floor(machine.random() * 2 ** 32);
-  const context: NodeContext = { settings, machine, run, clock, log, trust, state, agent, ...traffic };
+  const context: NodeContext = { settings, machine, run, clock, log, trust, state, agent, daemon, ...traffic };
   const network = new Network(context);
   const expiry = new Alarm(clock, () => {
     router.handleTimeout(clock.now());
@@ -111,12 +126,15 @@ export async function assemble(
     );
   }
   if (kept.join() !== nodeIds.join()) await writeNodeIds(store.texts, nodeIds);
-  saveSetup(store, { parameters, quota, routes: settings.route });
+  save();
   router.start(clock.now());
   expiry.by(router.pollTimeout());
 
   stops.push(() => network.stop());
-  await network.listen(parts.layers ?? (await makeLayers(settings, trust, machine.sockets)));
+  const layerParts = { settings, trust, daemon, sockets: machine.sockets, ownIds: nodeIds };
+  const layers = [...(parts.extraLayers ?? []), ...(parts.layers ?? (await makeLayers(layerParts)))];
+  await network.listen(layers, await makePlainLayers(layerParts));
+  if (daemon) await network.serve(daemon, await makeDaemonLayer(settings, daemon, machine.sockets));
   await network.discover([...(await makeDiscovery(settings)), ...(parts.discovery ?? [])]);
   return { context, network, store };
 }

@@ -1,3 +1,5 @@
+import type { NodeId } from '../bundle/eid.js';
+import type { Clock } from '../common/clock.js';
 import type { Random } from '../common/random.js';
 import { type Sockets, systemSockets } from '../common/tcp.js';
 import { openStore } from '../store/open.js';
@@ -7,6 +9,13 @@ export interface Machine {
   random: Random;
   sockets: Sockets;
   openStore: typeof openStore;
+  /** Tells a dtn7-go on `host` where to dial. */
+  announce?(clock: Clock, host: string, nodeId: NodeId, port: number): Promise<{ stop(): void }>;
 }
 
-export const thisMachine: Machine = { random: Math.random, sockets: systemSockets, openStore };
+export const thisMachine: Machine = {
+  random: Math.random,
+  sockets: systemSockets,
+  openStore,
+  announce: async (...what) => new (await import('./sidecar/announcer.js')).Announcer(...what),
+};

@@ -4,6 +4,7 @@ import type { Logger } from '../common/log.js';
 import { SECOND } from '../common/units.js';
 import { certifiedNodeId } from '../trust/load.js';
 import type { Settings } from './config/settings.js';
+import { isDtn7Url } from './config/values.js';
 import { inventNodeId } from './state/identity.js';
 
 /** A daemon that starts after this node is waited for, if nothing else tells the id. */
@@ -29,7 +30,7 @@ export async function chooseNodeIds(
 ): Promise<[NodeId, ...NodeId[]]> {
   const { zone, daemon } = settings;
   const known = settings.nodeId ?? (zone ? await certifiedNodeId(zone) : kept[0]);
-  const nodeId = known ?? (daemon ? await daemonNodeId(daemon, log, signal) : await inventNodeId());
+  const nodeId = known ?? (isDtn7Url(daemon) ? await daemonNodeId(daemon, log, signal) : await inventNodeId());
   const { alias } = settings;
   if (alias === undefined) return [nodeId];
   if (alias.slice(0, 4) === nodeId.slice(0, 4)) {

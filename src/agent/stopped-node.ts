@@ -11,7 +11,7 @@ import { encounterRows } from './report/encounters.js';
 import { historyRows, tableRows } from './report/table.js';
 import { readNodeIds } from './state/identity.js';
 import { RoutingState } from './state/routing-state.js';
-import { loadSetup } from './state/setup.js';
+import { type LastSetup, loadSetup } from './state/setup.js';
 
 /** Lets `read` look at a data directory that no node is running on. Nothing in the directory changes. */
 export async function inspectStopped<T>(
@@ -23,10 +23,15 @@ export async function inspectStopped<T>(
   try {
     const [nodeId = NULL_EID, ...aliases] = await readNodeIds(store.texts);
     const { parameters, queue } = profile('default', DAY);
-    const setup = (await loadSetup(store)) ?? { parameters, quota: { bytes: 0, count: 0, queue }, routes: [] };
+    const setup: LastSetup = (await loadSetup(store)) ?? {
+      parameters,
+      quota: { bytes: 0, count: 0, queue },
+      routes: [],
+    };
     const options = { ...setup, nodeIds: [nodeId, ...aliases] as const, strategy: STRATEGIES.direct };
     const state = new RoutingState(store, options, { hasDelivered: () => false, drop() {} }, log);
     await state.load();
+    state.router.serve(setup.daemon?.ids ?? [], store.clock.now());
     for (const route of setup.routes) state.router.setRoute(route.pattern, route, store.clock.now());
     (await state.loadHistories())(await listBundles(store));
     state.close();

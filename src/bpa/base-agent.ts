@@ -8,7 +8,7 @@ import { prepareBundle } from './forwarding.js';
 import { Intake, type IntakeContext } from './intake.js';
 import { Reassembler } from './reassembly.js';
 import { type Shelf, STOPPING, Stock } from './stock.js';
-import type { BundleAgent, BundleAgentHost, DropReason, PreparedBundle } from './types.js';
+import type { BundleAgent, BundleAgentHost, DropReason, NextHop, PreparedBundle } from './types.js';
 import { Unfinished } from './unfinished.js';
 
 const DELETION_REASONS: Record<DropReason, number> = {
@@ -29,12 +29,12 @@ export abstract class BaseAgent implements BundleAgent {
   abstract start(host: BundleAgentHost): Promise<BundleInfo[]>;
   abstract describe(): string;
 
-  async prepare(key: string, range?: Range): Promise<PreparedBundle | undefined> {
+  async prepare(key: string, range?: Range, nextHop?: NextHop): Promise<PreparedBundle | undefined> {
     const { stock } = this.running();
     const bundle = stock.get(key);
     const content = bundle && (await stock.read(bundle));
     if (!content || stock.get(key) !== bundle) return undefined;
-    return prepareBundle(content, bundle.info, range, stock.host);
+    return prepareBundle(content, bundle.info, range, stock.host, nextHop);
   }
 
   forwarded(key: string): void {

@@ -1,15 +1,16 @@
 import { BLOCK_FLAGS, BLOCK_TYPES, type Block, type BundleHead, type Encoded } from '../bundle/blocks.js';
 import { CRC_32C } from '../bundle/crc.js';
-import { mayTravel } from '../bundle/eid.js';
+import { fitsIpnNode, mayTravel, type NodeId } from '../bundle/eid.js';
 import { bundleLength, encodeBlock, headLength, joinBundle, streamBundle } from '../bundle/encode.js';
 import { type Extension, writeExtension } from '../bundle/extensions.js';
 import { fragmentHead } from '../bundle/fragment.js';
 import type { BundleInfo, Range } from '../bundle/info.js';
 import { largestSizeOf, sizeOf, withinLimits } from '../bundle/limits.js';
-import { Protection } from '../bundle/security.js';
+import { reframePrimary } from '../bundle/reframe.js';
+import { isSecurityBlock, Protection } from '../bundle/security.js';
 import type { Content } from '../store/bundles.js';
 import { isLocal } from './reception.js';
-import type { BundleAgentHost, PreparedBundle } from './types.js';
+import type { BundleAgentHost, NextHop, PreparedBundle } from './types.js';
 
 function rewritten({ number, flags, crcType }: Omit<Block, 'type' | 'data'>, content: Extension): Encoded<Block> {
   const { type, data } = writeExtension(content);
@@ -29,7 +30,7 @@ export function addExtension(
 }
 
 /** The head as it leaves this node (RFC 9171 section 5.4), or undefined if the bundle may go no further. */
-function nextHop(head: BundleHead, info: BundleInfo, host: BundleAgentHost): BundleHead | undefined {
+function onward(head: BundleHead, info: BundleInfo, host: BundleAgentHost, ownId: NodeId): BundleHead | undefined {
   const age = { ageMs: Math.min(Number.MAX_SAFE_INTEGER, Math.max(0, Math.round(host.clock.now() - info.bornAt))) };
   const protection = Protection.of(head.extensions);
   const extensions: Encoded<Block>[] = [];
@@ -54,10 +55,19 @@ function nextHop(head: BundleHead, info: BundleInfo, host: BundleAgentHost): Bun
   if (!withinLimits(sizeOf(next))) return undefined;
   // Where every block counts as protected, later relays could not replace ours.
   if (!ours && !protection.coversAll && lacks(BLOCK_TYPES.previousNode)) {
-    addExtension(extensions, { previousNode: host.nodeIds[0] }, 0, protection);
+    addExtension(extensions, { previousNode: ownId }, 0, protection);
     if (!withinLimits(sizeOf(next))) extensions.pop();
   }
   return next;
+}
+
+/** Undefined if the next hop could not read the bundle. Some acknowledge what they cannot read, and drop it. */
+function fitted(head: BundleHead, { ipnOnly, isDaemon }: NextHop): BundleHead | undefined {
+  const { primary, extensions } = head;
+  if (ipnOnly && !fitsIpnNode(primary.reportTo)) return undefined;
+  // RFC 9171 section 4.3.1 wants a CRC or an integrity block there. dtn7-rs writes neither, and Hardy insists.
+  if (!isDaemon || primary.crcType || primary.fragment || extensions.some(isSecurityBlock)) return head;
+  return { ...head, primary: reframePrimary(primary, undefined, CRC_32C) };
 }
 
 /** The bytes of `head` with its payload, which starts at `offset` in the stored one. */
@@ -73,9 +83,12 @@ export function prepareBundle(
   info: BundleInfo,
   range: Range | undefined,
   host: BundleAgentHost,
+  nextHop?: NextHop,
 ): PreparedBundle | undefined {
   if (!mayTravel(info)) return undefined;
-  const head = nextHop(range ? fragmentHead(content.head, range) : content.head, info, host);
+  const stored = nextHop ? fitted(content.head, nextHop) : content.head;
+  const ownId = nextHop?.knowsUsAs ?? host.nodeIds[0];
+  const head = stored && onward(range ? fragmentHead(stored, range) : stored, info, host, ownId);
   if (!head) return undefined;
   return outgoingBundle(head, content, range ? range.offset - (info.fragment?.offset ?? 0) : 0);
 }

@@ -48,6 +48,16 @@ export interface PreparedBundle extends OutgoingBundle {
   payloadStart: number;
 }
 
+/** What a next hop that is other software needs of a bundle. */
+export interface NextHop {
+  /** The id under which it knows this node. */
+  knowsUsAs: NodeId;
+  /** Whether it can read only ids of the ipn scheme. */
+  ipnOnly: boolean;
+  /** Whether it is the node's own daemon, which is given no fragments and must be able to use what it is given. */
+  isDaemon: boolean;
+}
+
 /** The interface of RFC 6693 section 2.2. Route Import and Route Export are methods of the node. */
 export interface BundleAgent {
   readonly name: string;
@@ -57,7 +67,7 @@ export interface BundleAgent {
    * Send Bundle: the bundle with its previous-node, age and hop-count blocks brought up to date. With `range`, a
    * fragment of it. Resolves to undefined if it is gone or may go no further; rejects if it cannot be read just now.
    */
-  prepare(key: string, range?: Range): Promise<PreparedBundle | undefined>;
+  prepare(key: string, range?: Range, nextHop?: NextHop): Promise<PreparedBundle | undefined>;
   /** The peer has acknowledged the bundle. */
   forwarded(key: string, to: NodeId): void;
   /**

@@ -6,12 +6,16 @@ import { CborReader, INDEFINITE_ARRAY } from './cbor.js';
 import { type CrcType, crcOf } from './crc.js';
 import { readEid } from './eid-cbor.js';
 import { headLength } from './encode.js';
+import { numberBlocks } from './renumber.js';
 import { blockEnd, Trailer } from './trailer.js';
 
 /** Bounds what is held in memory for one bundle. Real heads, security blocks included, are under 1 KiB. */
 export const MAX_HEAD_BYTES = 64 * KIB;
 /** Bounds the work for one bundle. Real bundles have a handful. */
 export const MAX_EXTENSION_BLOCKS = 256;
+/** The first byte of a bundle of RFC 5050. */
+const OLD_VERSION = 6;
+export const IS_BPV6 = 'is a BPv6 bundle, and this node speaks only BPv7';
 const AT_MOST_ONE: readonly number[] = [BLOCK_TYPES.previousNode, BLOCK_TYPES.age, BLOCK_TYPES.hopCount];
 
 function readCrcType(reader: CborReader): CrcType {
@@ -53,6 +57,7 @@ function readPrimary(reader: CborReader): Encoded<Primary> {
 }
 
 function readHead(reader: CborReader): BundleHead {
+  if (reader.peek() === OLD_VERSION) reader.fail(IS_BPV6);
   if (reader.peek() !== INDEFINITE_ARRAY) reader.fail('does not begin as a BPv7 bundle does, with the byte 0x9f');
   reader.offset++;
   const primary = readPrimary(reader);
@@ -67,7 +72,8 @@ function readHead(reader: CborReader): BundleHead {
     reader.what = `block ${number}`;
     const flags = reader.flags();
     const crcType = readCrcType(reader);
-    if (number === 0 || (number === 1) !== (type === BLOCK_TYPES.payload)) reader.fail(`cannot be of type ${type}`);
+    const misnumbered = (number === 0 && !primary.fragment) || (number === 1) !== (type === BLOCK_TYPES.payload);
+    if (misnumbered) reader.fail(`cannot be of type ${type}`);
     if (type === BLOCK_TYPES.payload) {
       const length = reader.bytesLength();
       const bytes = reader.buffer.subarray(start, reader.offset);
@@ -76,10 +82,11 @@ function readHead(reader: CborReader): BundleHead {
       if (primary.fragment && length > primary.fragment.totalLength - primary.fragment.offset) {
         reader.fail('is a fragment that runs past the total length');
       }
-      return { primary, extensions, payload: { flags, crcType, length, indefinite: items === undefined, bytes } };
+      const payload = { flags, crcType, length, indefinite: items === undefined, bytes };
+      return { primary, extensions: numberBlocks(extensions), payload };
     }
     for (const other of extensions) {
-      if (other.number === number) reader.fail('appears twice');
+      if (other.number === number && number !== 0) reader.fail('appears twice');
       if (other.type === type && AT_MOST_ONE.includes(type)) reader.fail(`is a second block of type ${type}`);
     }
     const data = reader.bytes();

@@ -62,6 +62,11 @@ export function isNullEid(eid: Eid): boolean {
   return eid === NULL_EID || nodeOf(eid) === 'ipn:0.0';
 }
 
+/** Whether a node that knows only the ipn scheme can read this id. */
+export function fitsIpnNode(eid: Eid): boolean {
+  return eid.startsWith('ipn:') || eid === NULL_EID;
+}
+
 export function isLocalNodeEid(eid: Eid): boolean {
   return nodeOf(eid) === LOCAL_NODE;
 }

@@ -1,4 +1,4 @@
-import { BUNDLE_FLAGS, type Encoded, type PayloadHeader, type Primary } from './blocks.js';
+import { type Block, BUNDLE_FLAGS, type Encoded, type PayloadHeader, type Primary } from './blocks.js';
 import { CborReader } from './cbor.js';
 import { CborWriter } from './cbor-writer.js';
 import { type CrcType, crcOf } from './crc.js';
@@ -53,4 +53,16 @@ export function reframePayload(
   if (items !== undefined) addAt(bytes, arrayEnd, (crcType ? 6 : 5) - items);
   addAt(bytes, crcTypeEnd, crcType - header.crcType);
   return { ...header, crcType, length, bytes };
+}
+
+/** An extension block under another number. Both are below 24. */
+export function renumberBlock(block: Encoded<Block>, number: number): Encoded<Block> {
+  const { crcType } = block;
+  const reader = new CborReader(block.bytes, 'the block');
+  const items = reader.array();
+  const numberEnd = skip(reader, 2);
+  const fields = Buffer.from(block.bytes.subarray(0, skip(reader, 3)));
+  addAt(fields, numberEnd, number - block.number);
+  const bytes = Buffer.concat([fields, blockEnd(crcType, crcOf(crcType, fields), items === undefined)]);
+  return { ...block, number, bytes };
 }

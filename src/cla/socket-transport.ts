@@ -1,8 +1,9 @@
 import type { Duplex } from 'node:stream';
 import { type Clock, soon, systemClock } from '../common/clock.js';
-import { codeOf, messageOf } from '../common/errors.js';
+import { codeOf, messageOf, type ProphetError } from '../common/errors.js';
 import { endSocket } from '../common/tcp.js';
 import { KIB } from '../common/units.js';
+import { alertIn } from '../trust/alerts.js';
 import { type Channel, type ChannelListener, coalesce, type Transport } from './transport.js';
 
 /** With this much at hand, waiting for the end of the turn saves nothing. */
@@ -12,6 +13,7 @@ const FLUSH_AT = 128 * KIB;
 export class SocketTransport implements Transport, Channel {
   readonly control = this;
   readonly closed: Promise<string>;
+  fault: ProphetError | undefined;
   private listener: ChannelListener | undefined;
   private staged: Uint8Array[] = [];
   private stagedBytes = 0;
@@ -27,7 +29,10 @@ export class SocketTransport implements Transport, Channel {
     socket.allowHalfOpen = true;
     this.closed = new Promise((resolve) => {
       const closed = () => resolve('the peer closed the connection');
-      socket.on('error', (error) => resolve(`the connection failed: ${codeOf(error) ?? messageOf(error)}`));
+      socket.on('error', (error) => {
+        this.fault ??= alertIn(error);
+        resolve(this.fault?.message ?? `the connection failed: ${codeOf(error) ?? messageOf(error)}`);
+      });
       socket.once('close', closed).once('end', closed);
       if (socket.destroyed) closed();
     });
@@ -83,7 +88,8 @@ export class SocketTransport implements Transport, Channel {
     });
   }
 
-  private flush(): void {
+  /** Hands all that was written to the socket now. */
+  flush(): void {
     const pieces = coalesce(this.staged);
     const last = pieces.pop();
     this.flushedThisTurn += this.stagedBytes;

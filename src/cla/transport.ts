@@ -1,3 +1,4 @@
+import type { ProphetError } from '../common/errors.js';
 import { KIB } from '../common/units.js';
 
 export interface ChannelListener {
@@ -37,6 +38,8 @@ export interface Transport {
   readonly streams?: Streams;
   /** Resolves to the reason when the connection is gone. */
   readonly closed: Promise<string>;
+  /** Set before `closed` resolves, if the cause is more than a lost connection. */
+  readonly fault?: ProphetError | undefined;
   /** Closes after a bounded attempt to deliver what was written. */
   close(): void;
   destroy(): void;

@@ -60,6 +60,8 @@ export interface ClaSession {
   readonly transferMru: number;
   /** True if the terms that the peer announced show it to be other software than this package. */
   readonly foreign?: boolean | undefined;
+  /** True if no bundle can safely be sent on it. */
+  readonly receiveOnly?: boolean | undefined;
   /** Whether an incoming transfer has begun and is not yet answered. */
   readonly receiving: boolean;
   /** Clock time of the last bytes from the peer. */

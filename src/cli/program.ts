@@ -16,6 +16,10 @@ const COMMANDS: Record<string, [summary: string, load: () => Promise<{ define: D
   events: ['follow what the node does', () => import('./commands/events.js')],
   ui: ['serve a live web page on loopback', () => import('./commands/ui.js')],
   route: ['import routes to nodes outside the zone, or export the table', () => import('./commands/route.js')],
+  'daemon-config': [
+    'print what a bundle daemon needs to use this node as its sidecar',
+    () => import('./commands/daemon-config.js'),
+  ],
   zone: ['make a closed zone and the credentials of its nodes', () => import('./commands/zone.js')],
   config: ['show each setting and where it came from', () => import('./commands/config.js')],
   doctor: ['check that a node can run here', () => import('./commands/doctor.js')],

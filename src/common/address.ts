@@ -9,7 +9,7 @@ export interface Address {
 /** Ports by service name: `prophet`, `tcpcl`, `quiccl`, or the name of another convergence layer. */
 export type Ports = Readonly<Partial<Record<string, number>>>;
 
-export const DEFAULT_PORTS = { prophet: 4557, tcpcl: 4556, quiccl: 4560 } as const;
+export const DEFAULT_PORTS = { prophet: 4557, tcpcl: 4556, tcpcl3: 4556, quiccl: 4560, mtcp: 16162 } as const;
 
 /** Reads `host`, `host:port`, `[v6]:port` or a bare IPv6 address. */
 export function parseAddress(text: string, defaultPort: number): Address {
@@ -29,6 +29,10 @@ export function parseAddress(text: string, defaultPort: number): Address {
 
 export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|127(\.\d{1,3}){3}|::1)$/i.test(plainHost(host));
 }
 
 /** Undoes the `::ffff:` prefix that a dual-stack socket puts on IPv4 addresses. */

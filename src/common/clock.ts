@@ -38,6 +38,10 @@ export function soon(clock: Clock, fire: () => void): void {
   else setImmediate(fire);
 }
 
+export function sleep(clock: Clock, ms: number): Promise<void> {
+  return new Promise((resolve) => clock.after(ms, resolve));
+}
+
 /** A clock whose `now` and timers count the time that the machine spends suspended. */
 export function clockOf(sources: TimeSources): Clock {
   const uptimeAhead = sources.uptime() - sources.monotonic();

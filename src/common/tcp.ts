@@ -125,3 +125,10 @@ export function endSocket(socket: Duplex, clock = systemClock): void {
   socket.once('close', () => timer.cancel());
   socket.removeAllListeners('data').end().resume();
 }
+
+/** Ends a connection in a way that the peer cannot take for a clean close. */
+export function reset(socket: Socket): void {
+  // Node cannot reset a socket that has begun to close.
+  if (socket.writable) socket.resetAndDestroy();
+  else socket.destroy();
+}

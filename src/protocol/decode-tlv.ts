@@ -1,12 +1,14 @@
 import { canonicalEid, MAX_EID_BYTES } from '../bundle/eid.js';
 import { ByteReader } from '../common/bytes.js';
 import { ProphetError } from '../common/errors.js';
+import { readSdnv } from '../common/sdnv.js';
 import {
   B_FLAG,
   type BundleEntry,
   ERROR_KIND,
   HELLO_FUNCTIONS,
   HELLO_L_FLAG,
+  MAX_SERVED,
   NODE_FLAG,
   NODE_TLV_MAGIC,
   type NodeDetails,
@@ -14,7 +16,6 @@ import {
   TLV_TYPE,
   type Tlv,
 } from './messages.js';
-import { readSdnv } from './sdnv.js';
 
 /** A node has a few convergence layers. */
 const MAX_PORTS = 16;
@@ -69,6 +70,11 @@ function readDetails(data: ByteReader): NodeDetails {
   };
   if (flags & NODE_FLAG.tableFollows) details.tableFollows = true;
   if (flags & NODE_FLAG.bookmark) details.bookmark = { told: readSdnv(data), heard: readSdnv(data) };
+  if (flags & NODE_FLAG.serves) {
+    const count = readSdnv(data);
+    if (count > MAX_SERVED) throw new ProphetError('LIMIT', `a node states over ${MAX_SERVED} ids for its daemon`);
+    details.serves = Array.from({ length: count }, () => readEid(data));
+  }
   return details;
 }
 

@@ -1,9 +1,9 @@
 import { ByteReader } from '../common/bytes.js';
 import { ProphetError } from '../common/errors.js';
+import { MAX_SDNV_BYTES, readSdnv } from '../common/sdnv.js';
 import { decodeTlvs } from './decode-tlv.js';
 import { FIXED_HEADER_BYTES } from './encode.js';
 import { MAX_MESSAGE_BYTES, type Message, PROTOCOL_NUMBER, VERSION } from './messages.js';
-import { MAX_SDNV_BYTES, readSdnv } from './sdnv.js';
 
 const S_FLAG = 0x8000;
 /** Messages whose submessages are being collected at one time. A peer has one for each of its two roles. */

@@ -1,3 +1,4 @@
+import { inclusiveLength, MAX_SDNV_BYTES, sdnvLength, writeSdnv } from '../common/sdnv.js';
 import {
   B_FLAG,
   type BundleEntry,
@@ -12,7 +13,6 @@ import {
   type Tlv,
   VERSION,
 } from './messages.js';
-import { inclusiveLength, MAX_SDNV_BYTES, sdnvLength, writeSdnv } from './sdnv.js';
 
 /** The header of figure 5, up to its length field. */
 export const FIXED_HEADER_BYTES = 14;
@@ -83,14 +83,18 @@ function writeEntry(out: Writer, entry: BundleEntry): void {
   if (entry.length !== undefined) out.sdnv(entry.length);
 }
 
-function writeDetails(out: Writer, { offerAgain, tableFollows, bookmark, run, alias }: NodeDetails): void {
+function writeDetails(out: Writer, { offerAgain, tableFollows, bookmark, run, alias, serves }: NodeDetails): void {
   const requests = (offerAgain ? NODE_FLAG.offerAgain : 0) | (tableFollows ? NODE_FLAG.tableFollows : 0);
-  out.uint(requests | (bookmark ? NODE_FLAG.bookmark : 0), 1);
+  out.uint(requests | (bookmark ? NODE_FLAG.bookmark : 0) | (serves ? NODE_FLAG.serves : 0), 1);
   out.uint(run, 4);
   out.counted(alias);
-  if (!bookmark) return;
-  out.sdnv(bookmark.told);
-  out.sdnv(bookmark.heard);
+  if (bookmark) {
+    out.sdnv(bookmark.told);
+    out.sdnv(bookmark.heard);
+  }
+  if (!serves) return;
+  out.sdnv(serves.length);
+  for (const id of serves) out.counted(id);
 }
 
 /** Writes the data of a TLV and returns its flags. */

@@ -59,6 +59,7 @@ export class Link {
   private readonly outbox: Outbox;
   private announcedInterval = 0;
   private carriedAt = Number.NEGATIVE_INFINITY;
+  private toldServed: readonly NodeId[] | undefined;
 
   constructor(
     private readonly options: LinkOptions,
@@ -129,7 +130,12 @@ export class Link {
 
   /** The neighbour's `wake` was called. */
   handleWake(now: number): void {
-    this.guarded(now, undefined, () => {});
+    this.guarded(now, undefined, () => {
+      const { router, ports, run = 0 } = this.options;
+      if (this.toldServed === router.view.routes.served) return;
+      this.toldServed = router.view.routes.served;
+      this.roles?.exchange.send(ownNodeTlv(router, ports, { run, offerAgain: false }));
+    });
   }
 
   /** Neighbor Gone, or the connection has closed. */
@@ -228,6 +234,7 @@ export class Link {
       peerWantsLengths: () => hello.peerWantsLengths,
       receiving,
     };
+    this.toldServed = router.view.routes.served;
     const starts = settings.exchange === 'concurrent' || hello.isSynNode;
     const { bookmark } = neighbor;
     const large = router.view.routes.advertisedBytes > exchange.instalments.size;

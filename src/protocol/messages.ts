@@ -84,7 +84,9 @@ export interface NodeTlv {
   more?: NodeDetails | undefined;
 }
 
-export const NODE_FLAG = { offerAgain: 0x01, tableFollows: 0x02, bookmark: 0x04 };
+export const NODE_FLAG = { offerAgain: 0x01, tableFollows: 0x02, bookmark: 0x04, serves: 0x08 };
+/** The most ids that a node may state for its bundle daemon. */
+export const MAX_SERVED = 64;
 
 export interface NodeDetails {
   /** Asks for every bundle to be considered afresh when the next RIB comes. */
@@ -97,6 +99,8 @@ export interface NodeDetails {
   run: number;
   /** Empty if the node has none. */
   alias: string;
+  /** The ids of the bundle daemon beside it, if it has one. */
+  serves?: readonly string[] | undefined;
 }
 
 export type Tlv = HelloTlv | ErrorTlv | RibdTlv | RibTlv | BundlesTlv | NodeTlv;

@@ -56,7 +56,7 @@ export interface Neighbor {
   pollTransfer(now: number): Transfer | undefined;
   /** It may come after `close`. */
   handleTransferEnd(transfer: Transfer, end: TransferEnd, now: number): void;
-  /** A session has come or gone, so what was cut need not wait for the next round. */
+  /** A session has come or gone, or the neighbour has a new id, so what was held up need not wait for the next round. */
   handleSessionChange(now: number): void;
 
   handleAck(bundle: Offered, now: number): void;
@@ -85,7 +85,7 @@ export interface Neighbor {
   readonly suspicious: boolean;
   readonly table: Pick<PeerTable, 'get' | 'values'>;
   readonly decisions: Pick<Decisions, 'get' | 'outcome'>;
-  /** Whether `node` is its id or its alias. */
+  /** Whether `node` is its id, its alias or an id of its daemon. */
   answersTo(node: NodeId): boolean;
   /** Its offer of a bundle, if this node has put that off. */
   putOff(key: string): Offered | undefined;

@@ -42,7 +42,7 @@ const PRUNE_INTERVAL = 10 * MINUTE;
  * The routing agent of one node. It does no I/O: events and the time come in as calls, actions go out to the
  * `RouterHost`, and reports read `view`. The calls come in this order:
  *
- * 1. At the start, `restore…` and `setRoute` for all that an earlier run left, and then `start`.
+ * 1. At the start, `serve`, `restore…` and `setRoute` for all that an earlier run left, and then `start`.
  * 2. For each bundle, `admit`. Unless that refuses it, `handleStored` or `handleRemoved` follows. After `handleStored`
  *    comes `handleDelivered` if it is whole and for this node, and `handleRemoved` if it leaves unasked.
  * 3. For each contact, `open`. `Neighbor` has the order of the calls from there.
@@ -120,6 +120,13 @@ export class Router {
   /** Route Import, or with no `route` its removal. Neighbours hear of it in their next round. */
   setRoute(pattern: string, route: ImportedRoute | undefined, now: number): void {
     this.beliefs.routes.set(pattern, route);
+    this.neighborhood.routesChanged(now);
+  }
+
+  /** This node stands for these ids of its bundle daemon from now on. Its links tell the neighbours at once. */
+  serve(ids: readonly NodeId[], now: number): void {
+    this.beliefs.routes.served = ids;
+    this.cargo.reviewServed();
     this.neighborhood.routesChanged(now);
   }
 

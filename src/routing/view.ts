@@ -21,7 +21,7 @@ export interface RouterOptions {
 /** What reports may read of a router. Nothing here changes it. */
 export interface RouterView extends Readonly<RouterOptions> {
   readonly table: Pick<PredictabilityTable, 'size' | 'rate' | 'entry' | 'all' | 'valueOf'>;
-  readonly routes: Pick<Routes, 'advertisedBytes' | 'importedRoutes' | 'isLocal' | 'keyFor' | 'p'>;
+  readonly routes: Pick<Routes, 'advertisedBytes' | 'importedRoutes' | 'isLocal' | 'keyFor' | 'p' | 'served'>;
   readonly bundles: Pick<Inventory, 'get' | 'all' | 'count' | 'bytes' | 'custody' | 'lapsed'>;
   readonly acks: { readonly size: number; get(key: string): Readonly<Ack> | undefined };
   /** The held fragments of the bundle with this key. */

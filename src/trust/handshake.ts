@@ -3,6 +3,7 @@ import { connect, createServer, type DetailedPeerCertificate, type TLSSocket } f
 import type { Clock } from '../common/clock.js';
 import { limitAt } from '../common/pace.js';
 import { formatDuration, SECOND } from '../common/units.js';
+import { alertIn } from './alerts.js';
 import { untrusted } from './refusal.js';
 import type { TlsCredentials } from './types.js';
 
@@ -22,7 +23,7 @@ export function peerChain(socket: TLSSocket): Buffer[] {
 }
 
 function reasonOf(error: Error): string {
-  const reason = 'reason' in error ? String(error.reason) : error.message;
+  const reason = alertIn(error)?.message ?? ('reason' in error ? String(error.reason) : error.message);
   if (/wrong version number|packet length too long/.test(reason)) return 'the peer does not speak TLS';
   return /unsupported protocol|protocol version/.test(reason) ? 'the peer does not speak TLS 1.3' : reason;
 }

@@ -91,3 +91,12 @@ test('a pinned dialect is the only one tried, and one that was found is tried fi
   await peer.next('closed', 3);
   expect([peer.all('established').length, peer.all('closed').length]).toEqual([2, 3]);
 });
+
+test('the datagram service is not ignored in silence', async () => {
+  const node = await claNode('quiccl', 'ipn:7.0');
+  const peer = aioquic('dial', 'draft', node.address.port, []);
+  await peer.next('established');
+  peer.say('datagram');
+  expect(await peer.next('closed')).toMatchObject({ code: 0x0a });
+  expect(node.log.lines.join()).toMatch(/"warn".*datagram: this node offers only the reliable service/);
+});

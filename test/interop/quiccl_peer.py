@@ -209,6 +209,10 @@ async def obey():
     while line := await asyncio.to_thread(sys.stdin.readline):
         if line.strip() == "term":
             sessions[-1].send_term(0, 2)
+        elif line.strip() == "datagram":
+            # It sends one although it has not been told that it may.
+            sessions[-1]._quic._datagrams_pending.append(bytes(1024))
+            sessions[-1].transmit()
         elif line.strip() == "stray-ack":
             layout, index = ("BBHQQ", [0]) if DRAFT else ("BBQQ", [])
             sessions[-1].write(0, layout, XFER_ACK, END, *index, 999_999, 1)

@@ -3,13 +3,17 @@ import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { onTestFinished } from 'vitest';
+import { Encoder } from 'cbor-x';
+import { expect, onTestFinished } from 'vitest';
+import WebSocket from 'ws';
 import { splitBundle } from '../../src/bundle/decode.js';
 import { eventually } from '../../src/contracts/case.js';
 import { tempDir } from './files.js';
 import type { Namespace } from './netns.js';
 
 const BIN = resolve('.tools/dtn7/bin');
+/** dtnd takes no WebSocket frame above 16 MiB. */
+const FRAME = 2 ** 20;
 
 export interface DtndOptions {
   /** `b` gives dtn://b/, and `7` gives ipn:7.0. */
@@ -68,6 +72,28 @@ export class Dtnd {
 
   async send(destination: string, payload: Uint8Array | string) {
     await this.tool('dtnsend', ['-r', destination], payload);
+  }
+
+  /** By its WebSocket, which takes more than the 2 MB of dtnsend. */
+  async sendLarge(src: string, dst: string, data: Buffer) {
+    const socket = new WebSocket(`ws://127.0.0.1:${await tunnel(this.space)}/ws`);
+    await once(socket, 'open');
+    const message = new Encoder({ useRecords: false }).encode({
+      src,
+      dst,
+      delivery_notification: false,
+      lifetime: 3_600_000,
+      data,
+    });
+    const answered = async () =>
+      expect(String(await once(socket, 'message', { signal: AbortSignal.timeout(30_000) }))).toMatch(/^200/);
+    socket.send('/data');
+    await answered();
+    for (let at = 0; at < message.length; at += FRAME) {
+      socket.send(message.subarray(at, at + FRAME), { fin: at + FRAME >= message.length });
+    }
+    await answered();
+    socket.terminate();
   }
 
   /** The payload that is waiting at a service, if any. */

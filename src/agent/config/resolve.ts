@@ -1,7 +1,13 @@
+import { isLoopback } from '../../common/address.js';
 import { messageOf, ProphetError } from '../../common/errors.js';
 import { nearest } from '../../common/text.js';
+import { MAX_SERVED } from '../../protocol/messages.js';
 import { type Profile, profile } from '../../routing/index.js';
 import { keyOf, SETTING_NAMES, SETTINGS, type SettingName, type Settings, type SettingsInput } from './settings.js';
+import { daemonAddress } from './values.js';
+
+/** The default TCPCL port of a sidecar whose daemon has the usual one. */
+const BESIDE_DAEMON = 4559;
 
 /** One source of settings. */
 export interface Layer {
@@ -61,6 +67,20 @@ function checkTogether({
     : undefined;
 }
 
+function checkDaemon({ daemon, serves, zone, remoteDaemon, plainPeer }: Settings): string | undefined {
+  const address = daemonAddress(daemon);
+  if (zone && plainPeer.some(({ ports }) => ports.tcpcl3 || ports.mtcp)) {
+    return 'plain-peer: TCPCL version 3 and MTCP have no TLS, so they are no way into a closed zone';
+  }
+  if (!address) return serves.length > 0 ? 'serves: it needs a daemon at tcpcl://, tcpcl3:// or mtcp://' : undefined;
+  if (address.cla === 'mtcp' && serves.length === 0)
+    return "daemon: MTCP tells no node id, so give the daemon's with --serves";
+  if (serves.length >= MAX_SERVED) return `serves: there may be ${MAX_SERVED - 1} ids at most; use --route for more`;
+  return zone && !remoteDaemon && !isLoopback(address.host)
+    ? `daemon: the link to ${address.host} would have no TLS, in a closed zone; --remote-daemon allows that`
+    : undefined;
+}
+
 /** Takes each setting from the first layer that has it, or else from its default. */
 export function resolveSettings(layers: readonly Layer[]): Resolved {
   const origins = {} as Resolved['origins'];
@@ -81,7 +101,12 @@ export function resolveSettings(layers: readonly Layer[]): Resolved {
   const base = profile(read('profile', any), read('lifetime', any));
   const linkRate = read('linkRate', base);
   const settings = Object.fromEntries(SETTING_NAMES.map((name) => [name, read(name, base, linkRate)])) as Settings;
-  const conflict = checkTogether(settings);
+  const daemon = daemonAddress(settings.daemon);
+  if (daemon && isLoopback(daemon.host) && daemon.port === settings.tcpclPort && !origins.tcpclPort.from) {
+    settings.tcpclPort = BESIDE_DAEMON;
+    origins.tcpclPort.texts = [String(BESIDE_DAEMON)];
+  }
+  const conflict = checkTogether(settings) ?? checkDaemon(settings);
   if (conflict) throw new ProphetError('USAGE', conflict);
   return { settings, origins };
 }

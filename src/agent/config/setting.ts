@@ -31,6 +31,9 @@ export function optional<T>(placeholder: string, help: string, parse: (text: str
   return { placeholder, help, fallback: undefined, many: false, read };
 }
 
+/** A comma between the brackets of `ipn:[1,5].*` belongs to the pattern. */
+const SEPARATOR = /,(?![\d,!-]*\])/;
+
 /** The value `none` stands for an empty list. */
 export function list<T>(
   placeholder: string,
@@ -39,7 +42,7 @@ export function list<T>(
   fallback?: Fallback,
 ): Setting<T[]> {
   const read = (texts: readonly string[]): T[] => {
-    const items = texts.flatMap((text) => text.split(',')).map((item) => item.trim());
+    const items = texts.flatMap((text) => text.split(SEPARATOR)).map((item) => item.trim());
     return items.join().toLowerCase() === 'none' ? [] : [...new Set(items)].filter((item) => item !== '').map(parse);
   };
   return { placeholder, help, fallback, many: true, read };

@@ -8,6 +8,8 @@ import { type ImportedRoute, parsePattern } from '../../routing/index.js';
 type Parser<T> = (text: string) => T;
 
 export const CLA_NAMES = ['tcpcl', 'quiccl'] as const;
+const DAEMON_CLA_NAMES = ['tcpcl', 'tcpcl3', 'mtcp'] as const;
+const PLAIN_CLA_NAMES = [...DAEMON_CLA_NAMES, 'quiccl'] as const;
 const API_PORT = 4558;
 /** In bit/s. Below it, a Hello interval would be longer than peers accept. */
 const SLOWEST_LINK = 50;
@@ -93,15 +95,34 @@ export function prophetPeer(text: string): { host: string; ports: Ports } {
   return { host, ports: { prophet: port } };
 }
 
-export function plainPeer(text: string): { host: string; ports: Ports } {
-  const [, scheme = 'tcpcl', rest = ''] = /^(?:(\w+):\/\/)?(.*?)\/?$/s.exec(text) ?? [];
-  const cla = parseChoice(scheme, CLA_NAMES);
+/** `[EID=]CLA://HOST:PORT`. */
+export function plainPeer(text: string): { host: string; ports: Ports; nodeId?: NodeId } {
+  const at = text.lastIndexOf('=');
+  const [, scheme = 'tcpcl', rest = ''] = /^(?:(\w+):\/\/)?(.*?)\/?$/s.exec(text.slice(at + 1)) ?? [];
+  const cla = parseChoice(scheme, PLAIN_CLA_NAMES);
   const { host, port } = parseAddress(rest, DEFAULT_PORTS[cla]);
-  return { host, ports: { [cla]: port } };
+  if (at < 0 && cla === 'mtcp') throw wrong(text, `enough: MTCP tells no node id, so give it, as in ipn:9.0=${text}`);
+  return { host, ports: { [cla]: port }, ...(at >= 0 && { nodeId: parseNodeId(text.slice(0, at)) }) };
+}
+
+/** A bundle daemon that this node runs beside, and reaches over a convergence layer. */
+export interface DaemonAddress extends Address {
+  cla: (typeof DAEMON_CLA_NAMES)[number];
+}
+
+export const isDtn7Url = (url: string | undefined): url is string => url?.startsWith('dtn7://') ?? false;
+
+/** Undefined unless `url` makes the node a sidecar. */
+export function daemonAddress(url: string | undefined): DaemonAddress | undefined {
+  if (url === undefined || isDtn7Url(url)) return undefined;
+  const [, scheme, rest = ''] = /^(\w+):\/\/(.*?)\/?$/s.exec(url) ?? [];
+  const cla = DAEMON_CLA_NAMES.find((name) => name === scheme);
+  if (!cla) throw wrong(url, 'a daemon such as tcpcl://127.0.0.1:4556, or one with tcpcl3://, mtcp:// or dtn7://');
+  return { cla, ...parseAddress(rest, DEFAULT_PORTS[cla]) };
 }
 
 export function daemonUrl(text: string): string {
-  if (!text.startsWith('dtn7://')) throw wrong(text, 'a daemon such as dtn7://127.0.0.1:3000');
+  daemonAddress(text);
   return text;
 }
 
@@ -127,3 +148,11 @@ export const forPeer =
     const at = text.lastIndexOf('=');
     return { peer: at < 0 ? undefined : parseNodeId(text.slice(0, at)), value: parse(text.slice(at + 1)) };
   };
+
+/** The value that `forPeer` settings give to a node. */
+export function valueFor<T>(
+  choices: readonly { peer: NodeId | undefined; value: T }[],
+  nodeId: NodeId | undefined,
+): T | undefined {
+  return (choices.find(({ peer }) => peer === nodeId) ?? choices.find(({ peer }) => peer === undefined))?.value;
+}

@@ -33,6 +33,11 @@ export class Carrier {
     return this.sessions.findLast(({ active }) => active) ?? this.sessions.at(-1);
   }
 
+  /** The same, unless bundles cannot safely be sent on it. */
+  get outlet(): ClaSession | undefined {
+    return this.session?.receiveOnly ? undefined : this.session;
+  }
+
   get receiving(): boolean {
     return this.sessions.some(({ receiving }) => receiving);
   }
@@ -76,7 +81,7 @@ export class Carrier {
 
   /** Gets a session if there is none. `changed` is called when there is reason to ask again. */
   connect(host: string, ports: Ports): void {
-    if (this.session || this.dialling || this.abort.signal.aborted) return;
+    if (this.outlet || this.dialling || this.abort.signal.aborted) return;
     if (this.context.clock.now() < this.notBefore) {
       this.retry.by(this.notBefore);
       return;
@@ -84,7 +89,7 @@ export class Carrier {
     this.dialling = true;
     void this.dial(host, ports).then(() => {
       this.dialling = false;
-      if (!this.session) this.backOff();
+      if (!this.outlet) this.backOff();
       if (!this.abort.signal.aborted) this.changed();
     });
   }
@@ -118,7 +123,7 @@ export class Carrier {
     if (candidates.length === 0)
       this.fail('no layer in common', `the peer has ${Object.keys(ports).join(', ') || 'none'}`);
     for (const layer of candidates) {
-      if (this.session || abort.signal.aborted) return;
+      if (this.outlet || abort.signal.aborted) return;
       try {
         await layer.dial({ host, port: ports[layer.name] as number }, { peer, signal: abort.signal });
         this.problems.delete(layer.name);

@@ -1,3 +1,4 @@
+import type { NextHop } from '../../bpa/types.js';
 import type { NodeId } from '../../bundle/eid.js';
 import type { ClaSession } from '../../cla/types.js';
 import { DEFAULT_PORTS, type Ports } from '../../common/address.js';
@@ -7,6 +8,7 @@ import type { ProphetError } from '../../common/errors.js';
 import { crawls, periodAt } from '../../common/pace.js';
 import { MINUTE, SECOND } from '../../common/units.js';
 import type { Neighbor } from '../../routing/index.js';
+import { ipnIdOf, readsOnlyIpn } from '../sidecar/schemes.js';
 import type { Encounter } from '../state/encounters.js';
 import { Carrier } from './carrier.js';
 import { type Connection, type ConnectionOwner, gone } from './connection.js';
@@ -65,10 +67,13 @@ export class Contact implements ConnectionOwner {
     readonly connection: Connection | undefined,
     private readonly host: ContactHost,
   ) {
-    const { state, clock } = context;
+    const { state, clock, daemon } = context;
     const unlinked = {
       isPlain: () => this.lastSession !== undefined && host.isPlain(this.lastSession),
       transferMru: () => this.lastSession?.transferMru ?? 0,
+      daemonIds: () => (daemon?.has(nodeId) ? daemon.ids : []),
+      ipnOnly: () => this.nextHop?.ipnOnly ?? false,
+      onlySends: () => this.lastSession?.receiveOnly ?? false,
     };
     this.neighbor = state.router.open(nodeId, { unlinked: connection ? undefined : unlinked, wake: () => this.wake() });
     this.carrier = new Carrier(context, nodeId, () => this.sessionsChanged());
@@ -103,6 +108,16 @@ export class Contact implements ConnectionOwner {
     return { ...this.counted, controlBytesSent: bytesSent, controlBytesReceived: bytesReceived };
   }
 
+  /** What a neighbour without a link needs of the bundles that it is sent. */
+  private get nextHop(): NextHop | undefined {
+    const { settings, daemon, state } = this.context;
+    const { nodeIds } = state.router.view;
+    if (this.connection || !this.lastSession) return undefined;
+    if (daemon?.has(this.nodeId)) return { knowsUsAs: daemon.knowsUsAs, ipnOnly: daemon.ipnOnly, isDaemon: true };
+    const ipnOnly = readsOnlyIpn(settings, [this.nodeId], this.lastSession.cla, false);
+    return { knowsUsAs: ipnOnly ? ipnIdOf(nodeIds) : nodeIds[0], ipnOnly, isDaemon: false };
+  }
+
   countReceived(size: number): void {
     this.noteCarrying();
     this.counted.bundlesReceived++;
@@ -110,9 +125,11 @@ export class Contact implements ConnectionOwner {
   }
 
   attach(session: ClaSession): void {
+    const heldUp = this.lastSession?.receiveOnly;
     this.carrier.add(session);
     this.lastSession = this.carrier.session;
     if (!this.connection && !this.neighbor.met) this.nextRound();
+    else if (heldUp) this.neighbor.handleSessionChange(this.context.clock.now());
     this.wake();
   }
 
@@ -121,7 +138,7 @@ export class Contact implements ConnectionOwner {
     if (this.carrier.closing) return;
     const { connection, carrier, neighbor } = this;
     if (!connection) this.requestOnItsBehalf();
-    if (carrier.session) this.sender.pump(carrier.session);
+    if (carrier.outlet) this.sender.pump(carrier.outlet, this.nextHop);
     else if (connection && (connection.ends.client || neighbor.hasTransfers)) this.connect(connection);
   }
 

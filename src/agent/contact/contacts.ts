@@ -44,6 +44,8 @@ export class Contacts {
   adopt(connection: Connection, peer: NodeId): Contact {
     const { trust, state } = this.context;
     trust.admit(peer, connection.ends.identity);
+    if (this.context.daemon?.has(peer))
+      throw new ProphetError('UNTRUSTED', `the peer has the id of this node's daemon, ${peer}`);
     const existing = this.current.get(peer);
     const old = existing?.connection;
     if (existing && old && !this.isStale(existing)) {
@@ -65,7 +67,8 @@ export class Contacts {
   attach(session: ClaSession): void {
     try {
       this.checkRoom(session.peer);
-      if (!this.current.has(session.peer)) this.checkRate(session.remote.host);
+      if (!this.current.has(session.peer) && !this.context.daemon?.has(session.peer))
+        this.checkRate(session.remote.host);
       (this.current.get(session.peer) ?? this.begin(session.peer, undefined)).attach(session);
     } catch (error) {
       if (!(error instanceof ProphetError)) throw error;
@@ -105,11 +108,11 @@ export class Contacts {
   }
 
   private checkRoom(peer: NodeId): void {
-    const { settings, state } = this.context;
+    const { settings, state, daemon } = this.context;
     if (this.stopped) throw gone('this node is stopping');
     if (state.router.view.routes.isLocal(peer))
       throw new ProphetError('UNTRUSTED', `the peer has this node's id, ${peer}`);
-    if (this.current.size >= settings.maxNeighbors && !this.current.has(peer)) {
+    if (this.current.size >= settings.maxNeighbors && !this.current.has(peer) && !daemon?.has(peer)) {
       throw new ProphetError('LIMIT', `this node has its ${settings.maxNeighbors} neighbours`);
     }
   }

@@ -7,6 +7,7 @@ import type { DictionaryBudget } from '../../protocol/dictionary.js';
 import type { Trust } from '../../trust/types.js';
 import type { Settings } from '../config/settings.js';
 import type { Machine } from '../machine.js';
+import type { Daemon } from '../sidecar/daemon.js';
 import type { RoutingState } from '../state/routing-state.js';
 
 export interface Traffic {
@@ -40,6 +41,8 @@ export interface NodeContext {
   trust: Trust;
   state: RoutingState;
   agent: BundleAgent;
+  /** Set if the node is a sidecar. */
+  daemon: Daemon | undefined;
   /** The convergence layers that are running, in order of preference. */
   layers: ConvergenceLayer[];
   /** The ports at which neighbours are told to dial them. */

@@ -28,6 +28,8 @@ const SHORTEST_SUCCESS = SECOND;
 /** A node that is sighted anew while in contact may have moved. For a while, that link is watched for silence. */
 const WATCH = { period: SECOND / 4, span: 10 * SECOND };
 
+const isConfigured = (source: string): boolean => source === 'static' || source === 'daemon';
+
 export interface DialerHost {
   nodeId: NodeId;
   clock: Clock;
@@ -37,7 +39,7 @@ export interface DialerHost {
   linkRate?: number | undefined;
   /** Whether there is no need to dial this node: as a PRoPHET node, or as a plain one. */
   reached(nodeId: NodeId, plain: boolean): boolean;
-  dial(sighting: Sighting, signal: AbortSignal): Promise<Attempt>;
+  dial(sighting: Sighting, signal: AbortSignal, source: string): Promise<Attempt>;
   /** The last sighting of a node is gone. */
   neighborGone(nodeId: NodeId): void;
 }
@@ -82,7 +84,7 @@ export class Dialer {
   newNeighbor(source: string, sighting: Sighting): void {
     const { nodeId } = sighting;
     const sightedAt = this.host.clock.now();
-    const clear = source === 'static' ? 0 : airTime(this.host.linkRate, BEACON_BYTES);
+    const clear = isConfigured(source) ? 0 : airTime(this.host.linkRate, BEACON_BYTES);
     const dueAt = sightedAt + (this.yieldsTo(sighting) ? this.atLeastAnOpening(YIELD) : clear);
     const fresh = { dialledAt: Number.NEGATIVE_INFINITY, failures: 0, failure: undefined, attempt: undefined };
     this.targets.set(`${source} ${sighting.key}`, { source, sighting, nodeId, sightedAt, dueAt, ...fresh });
@@ -155,7 +157,7 @@ export class Dialer {
   private readyAt(target: Target, now: number): number | undefined {
     if (target.attempt) return undefined;
     if (this.reached(target)) return now - target.sightedAt < WATCH.span ? now + WATCH.period : undefined;
-    if (target.dueAt > now || target.source === 'static') return target.dueAt;
+    if (target.dueAt > now || isConfigured(target.source)) return target.dueAt;
     if (this.dials >= MAX_DIALS) return undefined;
     const siblings = target.nodeId ? this.targetsOf(target.nodeId).filter(({ attempt }) => attempt) : [];
     return Math.max(
@@ -178,9 +180,9 @@ export class Dialer {
     const { sighting, source } = target;
     const attempt = new AbortController();
     Object.assign(target, { attempt, dialledAt: now });
-    if (source !== 'static') this.allowance.take();
+    if (!isConfigured(source)) this.allowance.take();
     this.dials++;
-    const { peer, failure, stalled } = await host.dial(sighting, attempt.signal);
+    const { peer, failure, stalled } = await host.dial(sighting, attempt.signal, source);
     this.dials--;
     target.attempt = undefined;
     target.nodeId = peer ?? target.nodeId;

@@ -2,6 +2,7 @@ import type { ClaHost, ClaSession, ConvergenceLayer } from '../../cla/types.js';
 import type { Ports } from '../../common/address.js';
 import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
 import type { Discovery, Sighting } from '../../discovery/types.js';
+import type { Daemon } from '../sidecar/daemon.js';
 import { Contacts } from './contacts.js';
 import type { NodeContext } from './context.js';
 import { Dialer } from './dialer.js';
@@ -15,7 +16,11 @@ export class Network {
   /** Why a configured convergence layer is not running. */
   readonly unavailable = new Map<string, string>();
   ports: Ports = {};
+  private advertised: Ports = {};
   private readonly links: Links;
+  private readonly plainLayers: ConvergenceLayer[] = [];
+  private daemonLayer: ConvergenceLayer | undefined;
+  private announcer: { stop(): void } | undefined;
 
   constructor(private readonly context: NodeContext) {
     const { clock, log, state } = context;
@@ -33,23 +38,20 @@ export class Network {
       random: context.machine.random,
       linkRate: context.settings.linkRate,
       reached: (nodeId, plain) => this.contacts.reached(nodeId, plain),
-      dial: (sighting, signal) => this.dial(sighting, signal),
+      dial: (sighting, signal, source) => this.dial(sighting, signal, source),
       neighborGone: (nodeId) => this.contacts.neighborGone(nodeId),
     });
   }
 
-  async listen(layers: readonly ConvergenceLayer[]): Promise<void> {
+  /** `plainLayers` are for configured plain peers alone. */
+  async listen(layers: readonly ConvergenceLayer[], plainLayers: readonly ConvergenceLayer[]): Promise<void> {
     const { context } = this;
-    const { clock, log, settings, agent, state } = context;
-    const host: ClaHost = {
-      nodeId: state.router.view.nodeIds[0],
-      clock,
-      log,
-      transferMru: settings.transferMru ?? settings.storeLimit,
-      linkRate: (address) => this.contacts.rateTo(address) ?? settings.linkRate,
-      established: (session) => this.contacts.attach(session),
-      receive: (session, length) => agent.accept(session.peer, length),
-    };
+    const { log, settings } = context;
+    const host = this.claHost();
+    const twice = [...layers, ...plainLayers].find(
+      ({ name }, i, all) => all.findIndex((other) => other.name === name) < i,
+    );
+    if (twice) throw new ProphetError('USAGE', `there are two convergence layers named ${twice.name}`);
     for (const layer of layers) {
       try {
         const port = await layer.start(host);
@@ -70,18 +72,35 @@ export class Network {
         `no convergence layer can run: ${[...this.unavailable.values()].join('; ')}`,
       );
     }
-    this.ports = { prophet: await this.links.listen(), ...this.ports };
+    this.advertised = { prophet: await this.links.listen(), ...this.ports };
+    this.ports = this.advertised;
+    for (const layer of plainLayers) {
+      const port = await layer.start(host);
+      this.plainLayers.push(layer);
+      if (port > 0) this.ports = { ...this.ports, [layer.name]: port };
+    }
+  }
+
+  /** Keeps a session with the node's bundle daemon. */
+  async serve(daemon: Daemon, layer: ConvergenceLayer): Promise<void> {
+    const host = this.claHost();
+    await layer.start({ ...host, established: (session) => daemon.answered(session) && host.established(session) });
+    this.daemonLayer = layer;
+    const { cla, host: at, port } = daemon.address;
+    this.dialer.newNeighbor('daemon', { key: 'daemon', nodeId: daemon.ids[0], host: at, ports: { [cla]: port } });
+    if (cla !== 'mtcp' || !this.ports.mtcp) return;
+    this.announcer = await this.context.machine.announce?.(host.clock, at, daemon.knowsUsAs, this.ports.mtcp);
   }
 
   async discover(sources: readonly Discovery[]): Promise<void> {
     const { clock, log, state } = this.context;
-    const shared = { nodeId: state.router.view.nodeIds[0], ports: this.ports, clock, log };
+    const shared = { nodeId: state.router.view.nodeIds[0], ports: this.advertised, clock, log };
     for (const source of sources) {
       this.sources.push(source);
       await source.start({
         ...shared,
         newNeighbor: (sighting) => {
-          if (sighting.ports.prophet || this.layersAt(sighting).length > 0)
+          if (sighting.ports.prophet || this.layersAt(sighting, source.name).length > 0)
             this.dialer.newNeighbor(source.name, sighting);
           else if (source.name === 'static')
             log.warn('a plain peer needs a layer that is not running', { host: sighting.host });
@@ -94,7 +113,28 @@ export class Network {
   async stop(): Promise<void> {
     this.dialer.stop();
     this.links.stop();
-    await Promise.all([this.contacts, ...this.sources, ...this.context.layers].map((part) => part.stop()));
+    this.announcer?.stop();
+    const layers = [...this.context.layers, ...this.plainLayers, this.daemonLayer];
+    await Promise.all([this.contacts, ...this.sources, ...layers].map((part) => part?.stop()));
+  }
+
+  private claHost(): ClaHost {
+    const { clock, log, settings, agent, state, daemon } = this.context;
+    return {
+      nodeId: state.router.view.nodeIds[0],
+      clock,
+      log,
+      transferMru: settings.transferMru ?? settings.storeLimit,
+      linkRate: (address) => this.contacts.rateTo(address) ?? settings.linkRate,
+      established: (session) => {
+        // Whoever dials by MTCP has given no id, and can be sent nothing.
+        if (session.active || session.cla !== 'mtcp') this.contacts.attach(session);
+      },
+      receive: ({ peer }, length) => {
+        const sink = agent.accept(peer, length);
+        return daemon?.has(peer) ? daemon.watch(sink) : sink;
+      },
+    };
   }
 
   /**
@@ -102,7 +142,8 @@ export class Network {
    * it. An id may pass from this package to other software, so the Hellos of such a peer count only for a while.
    */
   private isPlain({ peer, foreign, remote }: ClaSession): boolean {
-    const { state, settings } = this.context;
+    const { state, settings, daemon } = this.context;
+    if (daemon?.has(peer)) return true;
     const sighted = this.dialer.hasProphetPort(peer);
     const sinceHello = state.acquaintances.sinceHello(peer);
     if (sighted) return false;
@@ -110,15 +151,20 @@ export class Network {
     return sighted === false && sinceHello === Number.POSITIVE_INFINITY && !this.links.isOpening(remote.host);
   }
 
-  private layersAt({ ports }: Sighting): ConvergenceLayer[] {
-    return this.context.layers.filter(({ name }) => ports[name]);
+  private layersAt({ ports }: Sighting, source: string): ConvergenceLayer[] {
+    return [...this.context.layers, ...(source === 'static' ? this.plainLayers : [])].filter(({ name }) => ports[name]);
   }
 
-  private async dial(sighting: Sighting, signal: AbortSignal): Promise<Attempt> {
+  private async dial(sighting: Sighting, signal: AbortSignal, source: string): Promise<Attempt> {
+    const { daemon } = this.context;
+    if (daemon && this.daemonLayer && source === 'daemon') {
+      const failure = await daemon.dial(this.daemonLayer, signal);
+      return { peer: daemon.ids[0], failure };
+    }
     const { host, ports, nodeId: peer } = sighting;
     if (ports.prophet) return this.links.dial({ host, port: ports.prophet }, signal);
     const failures: string[] = [];
-    for (const layer of this.layersAt(sighting)) {
+    for (const layer of this.layersAt(sighting, source)) {
       try {
         const session = await layer.dial({ host, port: ports[layer.name] as number }, { peer, signal });
         return { peer: session.peer, failure: undefined };

@@ -1,4 +1,4 @@
-import type { PreparedBundle } from '../../bpa/types.js';
+import type { NextHop, PreparedBundle } from '../../bpa/types.js';
 import type { Range } from '../../bundle/info.js';
 import type { ClaSession, RefusalReason } from '../../cla/types.js';
 import { messageOf } from '../../common/errors.js';
@@ -46,7 +46,7 @@ export class Sender {
     return this.bundles === 0;
   }
 
-  pump(session: ClaSession): void {
+  pump(session: ClaSession, nextHop: NextHop | undefined): void {
     const { inFlight, clock } = this.context;
     while (
       this.idle ||
@@ -54,11 +54,11 @@ export class Sender {
     ) {
       const transfer = this.neighbor.pollTransfer(clock.now());
       if (!transfer) return;
-      void this.run(transfer, session);
+      void this.run(transfer, session, nextHop);
     }
   }
 
-  private async run(transfer: Transfer, session: ClaSession): Promise<void> {
+  private async run(transfer: Transfer, session: ClaSession, nextHop: NextHop | undefined): Promise<void> {
     const { agent, clock, log, state, inFlight } = this.context;
     const { held, range } = transfer;
     const { key } = held.info;
@@ -72,13 +72,13 @@ export class Sender {
     count(1);
     let result: Result = { outcome: 'refused', arrived: 0 };
     try {
-      const ready = Promise.all([agent.prepare(key, range), this.turn]);
+      const ready = Promise.all([agent.prepare(key, range, nextHop), this.turn]);
       // It must resolve to nothing, or each turn would keep its bundle and every turn before it.
       this.turn = Promise.allSettled([ready, this.turn]).then(() => {});
       const [bundle] = await ready;
       if (!bundle) result.outcome = 'rejected';
       else if (bundle.length <= session.transferMru) result = await this.send(bundle, session);
-      else result = await this.sendInFragments(transfer, bundle, session);
+      else result = await this.sendInFragments(transfer, bundle, session, nextHop);
     } catch (error) {
       log.warn('cannot read a bundle to send it', { bundle: key, reason: messageOf(error) });
     }
@@ -109,10 +109,11 @@ export class Sender {
     { held, range }: Transfer,
     whole: PreparedBundle,
     session: ClaSession,
+    nextHop: NextHop | undefined,
   ): Promise<Result> {
     const { info } = held;
     const step = session.transferMru - whole.payloadStart - FRAGMENT_OVERHEAD;
-    if (!info.mayFragment || step < 1) {
+    if (!info.mayFragment || step < 1 || nextHop?.isDaemon) {
       const fields = { bundle: info.key, peer: session.peer, size: whole.length, mru: session.transferMru };
       this.context.log.warn("a bundle is above the peer's transfer MRU and cannot be fragmented to fit", fields);
       return { outcome: 'rejected', arrived: 0 };
@@ -120,7 +121,7 @@ export class Sender {
     const { offset, length } = range ?? rangeOf(info);
     for (let done = 0; done < length; done += step) {
       const part: Range = { offset: offset + done, length: Math.min(step, length - done) };
-      const fragment = await this.context.agent.prepare(info.key, part);
+      const fragment = await this.context.agent.prepare(info.key, part, nextHop);
       if (!fragment) return { outcome: 'rejected', arrived: 0 };
       const { outcome, arrived } = await this.send(fragment, session);
       if (outcome !== 'sent' && outcome !== 'peer-has-it')

@@ -4,6 +4,7 @@ import { DAY, formatDuration } from '../../common/units.js';
 import type { RouterView } from '../../routing/index.js';
 import type { Assembly } from '../assemble.js';
 import type { RoutingState } from '../state/routing-state.js';
+import { type DaemonStatus, daemonStatus } from './daemon.js';
 import { type NeighborSummary, summaryOf } from './neighbors.js';
 import { seconds } from './seconds.js';
 
@@ -18,7 +19,9 @@ export interface Status {
   nodeId: NodeId;
   alias: NodeId | null;
   uptimeSeconds: number;
-  /** Null for a layer that is not running. */
+  /** The one address that it listens on. Null if it listens on all. */
+  listen: string | null;
+  /** Null for a layer that is not running. `mtcp` is there only if it is. */
   ports: { prophet: number; tcpcl: number | null; quiccl: number | null; [cla: string]: number | null };
   /** Whether the zone is closed, so that every peer is authenticated. */
   authenticated: boolean;
@@ -31,6 +34,8 @@ export interface Status {
   strategy: string;
   queue: readonly string[];
   bundleAgent: string;
+  /** Null unless the node is a sidecar. */
+  daemon: DaemonStatus | null;
   /** One line for each source. */
   discovery: Record<string, string>;
   warnings: string[];
@@ -39,9 +44,10 @@ export interface Status {
 /** Bundles that are never evicted can take up the store, as when nothing reads the endpoint that they are for. */
 function crowding({ bundles, quota }: RouterView): string[] {
   if (bundles.custody.bytes < CROWDED * quota.bytes && bundles.custody.count < CROWDED * quota.count) return [];
-  for (const { custody, local, info } of bundles.all()) {
+  for (const { custody, local, served, info } of bundles.all()) {
     if (!custody) continue;
-    const kind = local ? 'wait for an application at' : 'have not yet been forwarded towards';
+    const taker = local ? 'an application' : served && 'the daemon';
+    const kind = taker ? `wait for ${taker} at` : 'have not yet been forwarded towards';
     return [`the store is nearly full of bundles that cannot be evicted; the oldest ${kind} ${info.destination}`];
   }
   return [];
@@ -103,6 +109,7 @@ export function statusOf(parts: Assembly, startedAt: number): Status {
     nodeId: nodeIds[0],
     alias: nodeIds[1] ?? null,
     uptimeSeconds: seconds(context.clock.now() - startedAt),
+    listen: context.settings.listen ?? null,
     ports: { prophet: 0, tcpcl: null, quiccl: null, ...network.ports },
     authenticated: context.trust.closed,
     neighbors: [...network.contacts.current.values()].map(summaryOf),
@@ -117,6 +124,7 @@ export function statusOf(parts: Assembly, startedAt: number): Status {
     strategy: router.view.strategy.name,
     queue: quota.queue,
     bundleAgent: context.agent.describe(),
+    daemon: daemonStatus(parts),
     discovery: Object.fromEntries(network.sources.map((source) => [source.name, source.describe()])),
     warnings: warningsOf(parts),
   };

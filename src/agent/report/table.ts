@@ -42,13 +42,15 @@ export function tableRows({ router, clock, table: keeper }: RoutingState, afterS
   const at = now + afterSeconds * SECOND;
   const earlier = at - TREND_WINDOW * parameters.lifetime;
   const rows: TableRow[] = [];
-  for (const { pattern, via, p } of routes.importedRoutes.values()) {
+  const served = routes.served.map((pattern) => ({ pattern, via: routes.served[0] as NodeId, p: 1 }));
+  const fixed = new Map([...routes.importedRoutes.values(), ...served].map((route) => [route.pattern, route]));
+  for (const { pattern, via, p } of fixed.values()) {
     rows.push({ destination: pattern, p, learned: 'imported', via, lastEncounterSecondsAgo: null, trend: 'steady' });
   }
   for (const entry of table.all()) {
     const { destination, via = null, metAt } = entry;
     const p = table.valueOf(entry, at);
-    if (p === 0 || routes.importedRoutes.has(destination)) continue;
+    if (p === 0 || fixed.has(destination)) continue;
     const history = keeper.historyOf(destination);
     const then = history.findLast(([time]) => time <= earlier);
     const past = then ? then[2] * Math.exp(-table.rate * (earlier - then[0])) : (history[0]?.[1] ?? 0);

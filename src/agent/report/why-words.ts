@@ -1,8 +1,9 @@
-import type { NodeId } from '../../bundle/eid.js';
+import { fitsIpnNode, type NodeId } from '../../bundle/eid.js';
 import { gapsIn, type Range } from '../../bundle/info.js';
 import { formatDuration, formatSize } from '../../common/units.js';
 import { type HeldBundle, isOfStrategy, type Outcome, type QuotaOptions } from '../../routing/index.js';
 import type { Fate, FateReason } from '../state/fates.js';
+import type { DaemonStatus } from './daemon.js';
 
 /** What the router last decided about one bundle and one neighbour. Nothing here is worked out afresh. */
 export interface NeighborVerdict {
@@ -93,6 +94,22 @@ function describeHandover({ handover }: HeldBundle): string {
   return `Handed to ${handover?.to}. That does not count as delivery, because ${why}.`;
 }
 
+/** For a bundle that is for this node's daemon. Undefined if the usual words will do. */
+export function describeServed(
+  { info }: HeldBundle,
+  verdicts: readonly NeighborVerdict[],
+  daemon: DaemonStatus,
+): string | undefined {
+  const held = `Held for the daemon at ${daemon.url}`;
+  if (daemon.ipnOnly && !fitsIpnNode(info.source)) {
+    const advice = 'Send from an ipn id, or set --peer-schemes any if the daemon reads dtn ids';
+    return `${held}, which is taken to read only ipn ids and so cannot take the source ${info.source}. ${advice}.`;
+  }
+  if (!daemon.connected) return `${held}, which is down (${daemon.problem}).`;
+  const verdict = verdicts.find(({ nodeId, connected }) => connected && daemon.serves.includes(nodeId));
+  return verdict?.outcome === 'not-offered' ? `${held}: ${verdict.rule}.` : undefined;
+}
+
 /** One sentence on the thing that most stands between a held bundle and its destination. */
 export function describeHeld(
   held: HeldBundle,
@@ -117,7 +134,8 @@ export function describeHeld(
     [among(...ON_ITS_WAY).filter(({ connected }) => connected), (to) => `On its way to ${names(to)}.`],
     [
       among('declined').filter(({ nodeId, connected }) => connected && isDestination(nodeId)),
-      (by) => `Held: its destination ${names(by)} has no room for it, or is getting it from another node.${past}`,
+      (by) =>
+        `Held: its destination ${names(by)} has no room for it, is getting it from another node, or holds it for its daemon.${past}`,
     ],
     [among('sent').filter(({ nodeId }) => nodeId === handover?.to), () => describeHandover(held)],
     [among('sent'), (to) => `Forwarded to ${names(to)}. No PRoPHET ACK has come back from ${node} yet.`],
@@ -129,7 +147,8 @@ export function describeHeld(
     ],
     [
       among('rejected'),
-      (to) => `Held: it cannot go to ${names(to)}, for its size, its hop limit or a refusal for good.${past}`,
+      (to) =>
+        `Held: it cannot go to ${names(to)}, for its size, its hop limit, its report-to id or a refusal for good.${past}`,
     ],
     [among('declined'), (by) => `Held: ${names(by)} declined it. PRoPHET gives no reason for that.${past}`],
     [among('not-offered'), (passed) => describePassedOver(node, passed) + past],

@@ -3,10 +3,18 @@ import { ProphetError } from '../../common/errors.js';
 import { type Decision, type Evidence, type HeldBundle, rangeOf } from '../../routing/index.js';
 import type { Assembly } from '../assemble.js';
 import type { Fate, FateReason } from '../state/fates.js';
+import { daemonStatus } from './daemon.js';
 import { allContacts, summaryOf } from './neighbors.js';
 import { seconds } from './seconds.js';
 import type { Status } from './status.js';
-import { BY_HEARSAY, describeFate, describeFragments, describeHeld, type NeighborVerdict } from './why-words.js';
+import {
+  BY_HEARSAY,
+  describeFate,
+  describeFragments,
+  describeHeld,
+  describeServed,
+  type NeighborVerdict,
+} from './why-words.js';
 
 /** For a destination, this many of its bundles are explained: held ones, then the latest to go. */
 const MAX_BUNDLES = 20;
@@ -59,13 +67,16 @@ function explainHeld(parts: Assembly, held: HeldBundle): BundleExplanation {
     neighbor.answersTo(held.node) ? nodeId : [],
   );
   const { key: id, destination } = held.info;
+  const daemon = held.served && daemonStatus(parts);
   return {
     id,
     destination,
     held: true,
     forwards: held.forwards,
     fate: null,
-    summary: describeHeld(held, neighbors, (id) => destinations.includes(id)),
+    summary:
+      (held.served && daemon && describeServed(held, neighbors, daemon)) ||
+      describeHeld(held, neighbors, (id) => destinations.includes(id)),
     neighbors,
   };
 }

@@ -5,7 +5,7 @@ import type { TextFiles } from '../../store/disk.js';
 const FILE = 'node-id';
 
 /** The ids under which the directory was last run: the node id, then its alias. */
-export async function readNodeIds(texts: TextFiles): Promise<NodeId[]> {
+export async function readNodeIds(texts: Pick<TextFiles, 'read'>): Promise<NodeId[]> {
   return (await texts.read(FILE)).split(/\s+/).flatMap((word) => nodeIdOf(word) ?? []);
 }
 

@@ -1,3 +1,4 @@
+import type { NodeId } from '../../bundle/eid.js';
 import type { ImportedRoute, QuotaOptions, RoutingParameters } from '../../routing/index.js';
 import type { Store } from '../../store/types.js';
 
@@ -6,6 +7,8 @@ export interface LastSetup {
   parameters: RoutingParameters;
   quota: QuotaOptions;
   routes: ImportedRoute[];
+  /** For a sidecar: the id that its daemon last gave, and all that it served. */
+  daemon?: { heard: NodeId | null; ids: readonly NodeId[] } | undefined;
 }
 
 export function saveSetup(store: Store, setup: LastSetup): void {

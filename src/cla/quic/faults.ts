@@ -1,10 +1,13 @@
 import type { Connection, ConnectionError } from '@matrixai/quic/native/types.js';
 import { messageOf, ProphetError } from '../../common/errors.js';
+import { alertFromPeer } from '../../trust/alerts.js';
 
 /** A TLS alert travels as a QUIC error code, 0x100 above its own (RFC 9001 section 4.8). */
 const ALERT = 0x100;
 export const ACCESS_DENIED = ALERT + 49;
 export const CONNECTION_REFUSED = 0x02;
+const PROTOCOL_VIOLATION = 0x0a;
+const ILLEGAL_PARAMETER = ALERT + 47;
 const CERTIFICATE_REQUIRED = ALERT + 116;
 const NO_APPLICATION_PROTOCOL = ALERT + 120;
 /** From bad_certificate to access_denied. */
@@ -12,13 +15,21 @@ const isCertificateAlert = (code: number) => code >= ALERT + 42 && code <= ACCES
 
 function describe({ isApp, errorCode }: ConnectionError, byPeer: boolean): ProphetError {
   const alert = isApp ? 0 : errorCode;
-  if (alert === CERTIFICATE_REQUIRED) {
-    return new ProphetError('UNTRUSTED', byPeer ? 'the peer requires a certificate' : 'the peer gave no certificate');
+  const named = byPeer ? alertFromPeer(alert - ALERT) : undefined;
+  if (named) return named;
+  if (alert === CERTIFICATE_REQUIRED) return new ProphetError('UNTRUSTED', 'the peer gave no certificate');
+  if (alert === ILLEGAL_PARAMETER) {
+    return new ProphetError(
+      'UNTRUSTED',
+      "a field of the peer's handshake is unusable (TLS alert 47, illegal_parameter)",
+    );
   }
-  if (isCertificateAlert(alert)) {
-    return new ProphetError('UNTRUSTED', byPeer ? 'the peer does not admit this node' : 'the certificate is unusable');
-  }
+  if (isCertificateAlert(alert)) return new ProphetError('UNTRUSTED', 'the certificate is unusable');
   if (alert === NO_APPLICATION_PROTOCOL) return new ProphetError('MALFORMED', 'the peer uses another ALPN protocol');
+  if (!byPeer && alert === PROTOCOL_VIOLATION) {
+    const likely = 'such as a datagram: this node offers only the reliable service';
+    return new ProphetError('MALFORMED', `the peer sent a QUIC frame that is not allowed, ${likely}`);
+  }
   if (alert === CONNECTION_REFUSED) return new ProphetError('UNAVAILABLE', 'the peer has too many connections');
   const code = errorCode ? ` with QUIC error 0x${errorCode.toString(16)}` : '';
   return new ProphetError(

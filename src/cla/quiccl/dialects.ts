@@ -2,7 +2,14 @@ import { MAX_EID_BYTES } from '../../bundle/eid.js';
 import { ProphetError } from '../../common/errors.js';
 import type { FieldReader } from '../wire/fields.js';
 import { type Layouts, RFC_9174_LAYOUTS, splitTransferLength, wireFormat } from '../wire/layouts.js';
-import { type Message, REJECT_REASONS, START, type UnknownMessage, type WireFormat } from '../wire/messages.js';
+import {
+  type Handicaps,
+  type Message,
+  REJECT_REASONS,
+  START,
+  type UnknownMessage,
+  type WireFormat,
+} from '../wire/messages.js';
 
 export const QUICCL_DIALECTS = ['draft', 'thesis'] as const;
 export type QuicclDialect = (typeof QUICCL_DIALECTS)[number];
@@ -77,6 +84,11 @@ export class DetectedFormat implements WireFormat {
 
   get maxSegments(): number {
     return this.format.maxSegments;
+  }
+
+  /** ION merges the answers of overlapping transfers, and discards what it is sent on a session that it dialled. */
+  handicaps({ foreign, active }: { foreign: boolean; active: boolean }): Handicaps {
+    return foreign && this.heard === 'draft' ? { oneAtATime: true, receiveOnly: !active } : {};
   }
 
   read(fields: FieldReader): Message | UnknownMessage {

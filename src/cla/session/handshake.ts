@@ -8,6 +8,7 @@ import { MessageParser } from '../wire/parser.js';
 import { handshakeTimeoutOf, negotiate, ownInit, type SessionOptions, type Terms } from './negotiation.js';
 
 export interface Handshake {
+  cla: string;
   host: ClaHost;
   transport: Transport;
   format: WireFormat;
@@ -19,6 +20,8 @@ export interface Handshake {
   deny?: (() => void) | undefined;
   /** QUICCL allows no SESS_TERM before our own SESS_INIT. */
   initBeforeTerm?: boolean;
+  /** The likely cause, if the peer gives up before its SESS_INIT. */
+  contactFailureHint?: string | undefined;
 }
 
 export function termMessage(format: WireFormat, reason: TermReason): Message {
@@ -26,7 +29,8 @@ export function termMessage(format: WireFormat, reason: TermReason): Message {
 }
 
 export function termText(format: WireFormat, code: number): string {
-  return `the peer ended the session${code ? ` (${format.termReasons[code] ?? `reason ${code}`})` : ''}`;
+  const reason = format.termReasons[code] ?? `reason ${code}`;
+  return `the peer ended the session${reason === 'unknown' ? '' : ` (${reason})`}`;
 }
 
 /**
@@ -37,6 +41,10 @@ export function exchangeInit(handshake: Handshake): Promise<{ terms: Terms; pars
   const { host, transport, format, active, options } = handshake;
   const begunAt = host.clock.now();
   const ours = ownInit(host, options);
+  const initFor = (peer?: NodeId): Message => ({
+    ...ours,
+    nodeId: options.shownId?.(peer, handshake.cla) ?? ours.nodeId,
+  });
   const parser = new MessageParser(format);
   const send = (message: Message) => transport.control.write(format.encode(message));
   return new Promise((resolve, reject) => {
@@ -47,7 +55,7 @@ export function exchangeInit(handshake: Handshake): Promise<{ terms: Terms; pars
       timer.cancel();
       if (handshake.deny && error instanceof ProphetError && error.code === 'UNTRUSTED') handshake.deny();
       else {
-        if (!active && handshake.initBeforeTerm && farewell.length > 0) send(ours);
+        if (!active && handshake.initBeforeTerm && farewell.length > 0) send(initFor());
         for (const message of farewell) send(message);
         transport.close();
       }
@@ -60,13 +68,14 @@ export function exchangeInit(handshake: Handshake): Promise<{ terms: Terms; pars
       if (message.type === 'SESS_INIT') {
         const terms = negotiate(ours, message, format, options, host.clock.now() - begunAt);
         handshake.admit(terms.peer);
-        if (!active) send(ours);
+        if (!active) send(initFor(terms.peer));
         settled = true;
         timer.cancel();
         transport.control.pause();
         resolve({ terms, parser });
       } else if (message.type === 'SESS_TERM') {
-        fail(termText(format, message.code), { ...message, reply: true });
+        const hint = format.termReasons[message.code] === 'contact failure' && handshake.contactFailureHint;
+        fail([termText(format, message.code), ...(hint ? [hint] : [])].join(': '), { ...message, reply: true });
       } else if (message.type === 'unknown') {
         const error = new ProphetError('MALFORMED', `message type ${message.code} is unknown`);
         const term = transport.streams ? [failure] : [];
@@ -78,9 +87,14 @@ export function exchangeInit(handshake: Handshake): Promise<{ terms: Terms; pars
     };
     const limit = handshakeTimeoutOf(options);
     const timer = host.clock.after(limit, () => {
-      fail(new ProphetError('TIMEOUT', `no SESS_INIT came in ${formatDuration(limit)}`), failure);
+      fail(
+        new ProphetError('TIMEOUT', `no ${format.initName ?? 'SESS_INIT'} came in ${formatDuration(limit)}`),
+        failure,
+      );
     });
-    void transport.closed.then((reason) => fail(`${reason} before SESS_INIT`));
+    void transport.closed.then((reason) =>
+      fail(transport.fault ?? `${reason} before ${format.initName ?? 'SESS_INIT'}`),
+    );
     transport.control.attach({
       data(chunk) {
         if (settled) return;
@@ -94,6 +108,6 @@ export function exchangeInit(handshake: Handshake): Promise<{ terms: Terms; pars
       drained() {},
       ended: () => fail('the peer ended its stream before SESS_INIT'),
     });
-    if (active) send(ours);
+    if (active) send(initFor());
   });
 }

@@ -1,7 +1,7 @@
 import { ProphetError } from '../../common/errors.js';
 import { KIB, MIB } from '../../common/units.js';
 import type { Channel } from '../transport.js';
-import type { Message, UnknownMessage, WireFormat } from '../wire/messages.js';
+import type { Ack, Message, Refuse, UnknownMessage, WireFormat } from '../wire/messages.js';
 import { MessageParser } from '../wire/parser.js';
 import type { Inflow } from './inflow.js';
 import { Receiver } from './receiver.js';
@@ -25,6 +25,7 @@ const MAX_OVERFLOW = 512 * KIB;
 export interface LaneOwner {
   readonly format: WireFormat;
   readonly inflow: Inflow;
+  mayAnswer(answer: Ack | Refuse): boolean;
   heard(): void;
   sent(): void;
   message(lane: Lane, message: Message | UnknownMessage): void;
@@ -50,7 +51,7 @@ export class Lane {
     private readonly parser = new MessageParser(owner.format),
   ) {
     this.receiver = new Receiver(owner.inflow, {
-      send: (answer) => this.send(answer),
+      send: (answer) => owner.mayAnswer(answer) && this.send(answer),
       proceed: () => this.proceed(),
     });
     channel.attach({

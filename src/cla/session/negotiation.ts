@@ -22,6 +22,8 @@ export interface SessionOptions {
   segmentMru?: number | undefined;
   /** Replaces the transfer MRU of a peer that announces less than it takes, as dtn7-rs does. */
   transferMruOf?: ((peer: NodeId) => number | undefined) | undefined;
+  /** The id to show to a peer that cannot take the node's own. A node that dials does not know `peer` yet. */
+  shownId?: ((peer: NodeId | undefined, cla: string) => NodeId | undefined) | undefined;
   /** The time allowed for each step of setting up a session. Default: 10 s. */
   handshakeTimeout?: number | undefined;
   /** The time that `close` gives to transfers under way. Default: 3 s. */
@@ -84,7 +86,7 @@ export function negotiate(
     peer,
     keepalive: Math.min(ours.keepalive, theirs.keepalive) * SECOND,
     segmentSize,
-    foreign: theirs.segmentMru !== SEGMENT_MRU || theirs.transferMru >= Number.MAX_SAFE_INTEGER,
+    foreign: theirs.foreign ?? (theirs.segmentMru !== SEGMENT_MRU || theirs.transferMru >= Number.MAX_SAFE_INTEGER),
     transferMru: Math.min(options.transferMruOf?.(peer) ?? theirs.transferMru, segmentSize * format.maxSegments),
   };
 }

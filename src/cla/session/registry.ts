@@ -2,11 +2,19 @@ import type { NodeId } from '../../bundle/eid.js';
 import { type Address, formatAddress } from '../../common/address.js';
 import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
 import type { PeerIdentity, Trust } from '../../trust/types.js';
-import type { ClaHost, DialOptions } from '../types.js';
+import type { ClaHost, ClaSession, DialOptions } from '../types.js';
 import { exchangeInit } from './handshake.js';
+import { RefusalLog } from './refusals.js';
 import { Session, type SessionSetup } from './session.js';
 
-export interface Opening extends Omit<SessionSetup, 'host' | 'cla' | 'admit' | 'authenticated' | 'waiting'> {
+export interface Opening
+  extends Omit<SessionSetup, 'host' | 'cla' | 'admit' | 'authenticated' | 'waiting' | 'refusals'> {
+  /** The default is the layer's name. */
+  cla?: string;
+  /** Takes the place of the zone's own admission. */
+  admit?: SessionSetup['admit'] | undefined;
+  /** Gives the node another view of the session. */
+  wrap?: ((session: Session) => ClaSession) | undefined;
   identity?: PeerIdentity | undefined;
   expected?: NodeId | undefined;
   signal: AbortSignal;
@@ -14,20 +22,23 @@ export interface Opening extends Omit<SessionSetup, 'host' | 'cla' | 'admit' | '
 
 /** The sessions of a running layer, from their SESS_INIT to the layer's stop. */
 export class SessionRegistry {
-  private readonly sessions = new Set<Session>();
+  private readonly sessions = new Set<ClaSession>();
   /** How to cancel each connection that is being set up. */
   private readonly attempts = new Map<AbortSignal, () => void>();
   private readonly waiting = { bytes: 0 };
+  private readonly refusals: RefusalLog;
   private stopped = false;
 
   constructor(
     private readonly cla: string,
     readonly host: ClaHost,
     private readonly trust?: Trust,
-  ) {}
+  ) {
+    this.refusals = new RefusalLog(host);
+  }
 
   /** Runs the steps that lead to a session with `remote`, and logs why they failed. */
-  async attempt(remote: Address, dial: DialOptions | undefined, steps: (signal: AbortSignal) => Promise<Session>) {
+  async attempt(remote: Address, dial: DialOptions | undefined, steps: (signal: AbortSignal) => Promise<ClaSession>) {
     const attempt = new AbortController();
     // Only until the session is established, which may be a little before `steps` resolves.
     const cancel = () => this.attempts.has(attempt.signal) && attempt.abort();
@@ -50,13 +61,17 @@ export class SessionRegistry {
     }
   }
 
-  async open({ identity, expected, signal, ...opening }: Opening): Promise<Session> {
+  async open({ identity, expected, signal, wrap, ...opening }: Opening): Promise<ClaSession> {
     const admit = (peer: NodeId): void => {
-      this.trust?.admit(peer, identity);
+      if (opening.admit) opening.admit(peer);
+      else this.trust?.admit(peer, identity);
       if (expected && peer !== expected) throw new ProphetError('UNTRUSTED', `${peer} answered instead of ${expected}`);
     };
-    const { cla, host, waiting } = this;
-    const setup = { ...opening, cla, host, waiting, authenticated: identity !== undefined, admit };
+    const { cla, waiting, refusals } = this;
+    // The node knows the session only as it was shown.
+    const receive: ClaHost['receive'] = (_, length) => this.host.receive(shown, length);
+    const host: ClaHost = wrap ? Object.assign(Object.create(this.host), { receive }) : this.host;
+    const setup = { cla, ...opening, host, waiting, refusals, authenticated: identity !== undefined, admit };
     const cancel = () => setup.transport.destroy();
     signal.addEventListener('abort', cancel);
     if (signal.aborted) cancel();
@@ -64,14 +79,15 @@ export class SessionRegistry {
     signal.throwIfAborted();
     this.attempts.delete(signal);
     const session = new Session(setup, terms, parser);
-    this.sessions.add(session);
-    void session.closed.then(() => this.sessions.delete(session));
+    const shown = wrap?.(session) ?? session;
+    this.sessions.add(shown);
+    void shown.closed.then(() => this.sessions.delete(shown));
     try {
-      this.host.established(session);
+      this.host.established(shown);
     } finally {
       session.start();
     }
-    return session;
+    return shown;
   }
 
   async stop(): Promise<void> {

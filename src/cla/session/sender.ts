@@ -1,6 +1,6 @@
 import { messageOf, ProphetError } from '../../common/errors.js';
 import type { OutgoingBundle, TransferResult } from '../types.js';
-import { type Ack, END, type Refuse, START } from '../wire/messages.js';
+import { type Ack, END, type Handicaps, type Refuse, START } from '../wire/messages.js';
 import type { Lane } from './lane.js';
 import { segmentsOf } from './segments.js';
 import type { Throttle } from './throttle.js';
@@ -39,6 +39,7 @@ interface Outlet {
 interface SenderOptions {
   policy: StreamPolicy;
   throttle: Throttle;
+  handicaps: Handicaps;
   /** Whether the format states the number of a transfer's segments in advance. */
   counted: boolean;
   /** Returns undefined if there can be no more lanes. */
@@ -102,8 +103,9 @@ export class Sender {
   }
 
   private pump(): void {
-    const { throttle, counted } = this.options;
-    while (this.queue.length > 0 && this.unanswered.size < MAX_UNANSWERED && throttle.hasRoom) {
+    const { throttle, counted, handicaps } = this.options;
+    const most = handicaps.oneAtATime ? 1 : MAX_UNANSWERED;
+    while (this.queue.length > 0 && this.unanswered.size < most && throttle.hasRoom) {
       const outlet = this.chooseOutlet();
       if (!outlet) return;
       const { bundle, resolve } = this.queue.shift() as Queued;
@@ -136,11 +138,12 @@ export class Sender {
 
   private async stream(transfer: Outgoing): Promise<void> {
     const { outlet, id, fixedSize } = transfer;
-    const { throttle } = this.options;
+    const { throttle, handicaps } = this.options;
+    const inStep = (): boolean => !handicaps.lockstep || transfer.acknowledged === transfer.sent;
     outlet.writing = true;
     try {
       for await (const pieces of segmentsOf(transfer.bundle, () => fixedSize ?? throttle.segmentSize)) {
-        while (!(outlet.lane.hasRoom && throttle.hasRoom) && this.unanswered.has(id)) {
+        while (!(outlet.lane.hasRoom && throttle.hasRoom && inStep()) && this.unanswered.has(id)) {
           await new Promise<void>((wake) => {
             outlet.wake = wake;
           });
@@ -170,6 +173,7 @@ export class Sender {
       { type: 'XFER_SEGMENT', flags, id: transfer.id, length, total, extensions: [], index, count },
       pieces,
     );
+    if (flags & END && this.options.handicaps.noAcks) this.settle(transfer, { outcome: 'acknowledged' });
   }
 
   private confirm(transfer: Outgoing, length: number): void {

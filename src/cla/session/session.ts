@@ -3,16 +3,18 @@ import type { Address } from '../../common/address.js';
 import { messageOf, ProphetError } from '../../common/errors.js';
 import { crawls } from '../../common/pace.js';
 import type { Channel } from '../transport.js';
-import type { ClaSession, OutgoingBundle, Refusal, TransferResult } from '../types.js';
-import type { Message, UnknownMessage } from '../wire/messages.js';
+import type { BundleSink, ClaSession, OutgoingBundle, Refusal, TransferResult } from '../types.js';
+import type { Ack, Handicaps, Message, Refuse, UnknownMessage } from '../wire/messages.js';
 import type { MessageParser } from '../wire/parser.js';
 import type { Handshake } from './handshake.js';
 import { Inflow, type Waiting } from './inflow.js';
 import { Lane, type LaneOwner, type LaneRole } from './lane.js';
 import { Lifecycle } from './lifecycle.js';
 import { ownInit, type Terms } from './negotiation.js';
+import type { RefusalLog } from './refusals.js';
 import { Sender, type StreamPolicy } from './sender.js';
 import { Throttle } from './throttle.js';
+import { UnrefusingSink } from './unrefusing.js';
 import { Upkeep } from './upkeep.js';
 
 /** Each rejection is logged, and a sound session has none. */
@@ -20,15 +22,15 @@ const MAX_REJECTIONS = 16;
 const TERMINATING: Refusal = { reason: 'session-terminating', detail: 'the session is ending' };
 
 export interface SessionSetup extends Handshake {
-  cla: string;
   remote: Address;
   authenticated: boolean;
   policy?: StreamPolicy | undefined;
   /** The bundles of all the layer's sessions that wait for the disk. */
   waiting: Waiting;
+  refusals: RefusalLog;
 }
 
-/** An established TCPCLv4 or QUICCL session: it hands each message to the part that deals with it. */
+/** An established TCPCL or QUICCL session: it hands each message to the part that deals with it. */
 export class Session implements ClaSession {
   readonly cla: string;
   readonly peer: NodeId;
@@ -37,7 +39,10 @@ export class Session implements ClaSession {
   readonly active: boolean;
   readonly transferMru: number;
   readonly foreign: boolean;
+  readonly receiveOnly: boolean;
+  readonly handicaps: Handicaps;
   readonly closed: Promise<string>;
+  private answering = true;
   private rejections = 0;
   private reviewDue = false;
   private readonly lanes = new Set<Lane>();
@@ -61,6 +66,8 @@ export class Session implements ClaSession {
     this.active = setup.active;
     this.transferMru = terms.transferMru;
     this.foreign = terms.foreign;
+    this.handicaps = setup.format.handicaps?.(this) ?? {};
+    this.receiveOnly = this.handicaps.receiveOnly ?? false;
     this.segmentMru = ownInit(host, setup.options).segmentMru;
     this.life = new Lifecycle(setup, {
       send: (message) => this.control.send(message),
@@ -69,7 +76,8 @@ export class Session implements ClaSession {
       receiving: () => this.receiving,
       completed: () => this.upkeep.stop(),
       release: (reason, orderly) => {
-        this.log(orderly ? 'debug' : 'info', 'session ended', reason);
+        const blamed = transport.fault?.code === 'MALFORMED' || transport.fault?.code === 'UNTRUSTED';
+        this.log(orderly ? 'debug' : blamed ? 'warn' : 'info', 'session ended', reason);
         this.upkeep.stop();
         for (const lane of this.lanes) lane.stop();
       },
@@ -83,9 +91,11 @@ export class Session implements ClaSession {
     });
     this.owner = this.laneOwner();
     this.control = this.addLane(transport.control, transport.streams ? 'control' : 'all', parser);
+    const answersSegments = !this.handicaps.noAcks && (!terms.foreign || crawls(terms.linkRate));
     this.sender = new Sender({
       policy: setup.policy ?? 'single',
-      throttle: new Throttle(host.clock, terms.linkRate, terms.segmentSize, !terms.foreign || crawls(terms.linkRate)),
+      throttle: new Throttle(host.clock, terms.linkRate, terms.segmentSize, answersSegments),
+      handicaps: this.handicaps,
       counted: Number.isFinite(setup.format.maxSegments),
       openLane: () => {
         if (!transport.streams) return this.control;
@@ -146,16 +156,17 @@ export class Session implements ClaSession {
   }
 
   private laneOwner(): LaneOwner {
-    const { host, format, waiting } = this.setup;
+    const { host, format, waiting, refusals } = this.setup;
     return {
       format,
       inflow: new Inflow({
         transferMru: host.transferMru,
         total: waiting,
-        open: (length) => (this.life.beforeTerm ? host.receive(this, length) : TERMINATING),
-        refused: ({ detail }) => this.log('debug', 'refused a bundle', detail),
+        open: (length) => this.openSink(length),
+        refused: (refusal) => refusals.byUs(this, refusal),
         answered: () => this.scheduleReview(),
       }),
+      mayAnswer: (answer) => this.mayAnswer(answer),
       heard: () => this.upkeep.heard(),
       sent: () => {
         this.upkeep.lastSent = host.clock.now();
@@ -168,6 +179,25 @@ export class Session implements ClaSession {
         this.life.abort(messageOf(error), limit ? 'resource exhaustion' : 'unknown');
       },
     };
+  }
+
+  private openSink(length: number | undefined): BundleSink | Refusal {
+    const { host, refusals } = this.setup;
+    const { noAcks = false, noRefusals } = this.handicaps;
+    const open = () => (this.life.beforeTerm && this.answering ? host.receive(this, length) : TERMINATING);
+    if (!noRefusals) return open();
+    // A peer that acknowledges is not held up, because its answers, which would make room, wait behind its bundles.
+    const waits = () => noAcks && this.life.beforeTerm;
+    return new UnrefusingSink({ clock: host.clock, open, waits, refused: (refusal) => refusals.byUs(this, refusal) });
+  }
+
+  /** A peer that knows no refusal keeps a bundle if it is never acknowledged. No later one can be, then. */
+  private mayAnswer({ type }: Ack | Refuse): boolean {
+    if (type === 'XFER_REFUSE' && this.handicaps.noRefusals && !this.handicaps.noAcks) {
+      this.answering = false;
+      this.life.drain('a bundle could not be taken, and the peer knows no other refusal');
+    }
+    return this.answering && !this.handicaps.noAcks;
   }
 
   private addLane(channel: Channel, role: LaneRole, parser?: MessageParser): Lane {
@@ -204,6 +234,7 @@ export class Session implements ClaSession {
       case 'XFER_ACK':
       case 'XFER_REFUSE':
         this.upkeep.lastAnswer = this.upkeep.lastHeard;
+        if (message.type === 'XFER_REFUSE') this.setup.refusals.byPeer(this, message.reason);
         return this.sender.answer(lane, message);
       case 'SESS_TERM':
         return lane === this.control && this.life.terminated(message);

@@ -39,9 +39,9 @@ export class FieldReader extends ByteReader {
     return bytes;
   }
 
-  /** UTF-8 after a 16-bit length. */
-  countedText(what: string, limit: number): string {
-    return this.text(within(this.u16(), limit, what), what);
+  /** UTF-8 after its length, which by default has 16 bits. */
+  countedText(what: string, limit: number, length = this.u16()): string {
+    return this.text(within(length, limit, what), what);
   }
 
   extensions(): Extension[] {

@@ -13,6 +13,8 @@ export interface SessionInit {
   transferMru: number;
   nodeId: string;
   extensions: Extension[];
+  /** Whether the sender is other software, in a format that has no MRUs to show it. */
+  foreign?: boolean;
 }
 
 /** The header of a segment. `length` bytes of data follow it. */
@@ -73,13 +75,29 @@ export interface UnknownMessage {
 export type TermReason =
   'unknown' | 'idle timeout' | 'version mismatch' | 'busy' | 'contact failure' | 'resource exhaustion';
 
+/** What a peer, or the protocol that it speaks, cannot do. */
+export interface Handicaps {
+  /** It sends no acknowledgement and wants none. A transfer ends when its last segment is written. */
+  noAcks?: boolean;
+  noRefusals?: boolean;
+  /** Its answers name no transfer, so a segment must be answered before the next of the same bundle goes. */
+  lockstep?: boolean;
+  /** It mixes up the answers of transfers that overlap. */
+  oneAtATime?: boolean;
+  receiveOnly?: boolean;
+}
+
 /** How one protocol puts the messages into bytes. */
 export interface WireFormat {
   readonly codes: Readonly<Record<Message['type'], number>>;
   /** In the order of their codes. */
   readonly termReasons: readonly TermReason[];
+  /** What the protocol calls SESS_INIT, if it has another name for it. */
+  readonly initName?: string;
   /** The most segments that a transfer can have. */
   readonly maxSegments: number;
+  /** Asked once the peer's SESS_INIT has come. */
+  handicaps?(session: { foreign: boolean; active: boolean }): Handicaps;
   read(fields: FieldReader): Message | UnknownMessage;
   encode(message: Message): Buffer;
 }

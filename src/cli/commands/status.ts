@@ -1,9 +1,16 @@
+import type { DaemonStatus } from '../../agent/report/daemon.js';
 import type { Status } from '../../agent/report/status.js';
 import { formatSize } from '../../common/units.js';
 import { type Define, withExamples } from '../command.js';
 import { count, span } from '../format.js';
 import { ask, type NodeFlags, report, withNodeFlags } from '../node-access.js';
 import { type Cell, printTable } from '../output.js';
+
+function describeDaemon({ url, serves, connected, knowsUsAs, waiting, problem }: DaemonStatus): Cell[] {
+  const who = serves.length > 0 ? `${serves.join(', ')} at ${url}` : url;
+  const line = `${who} is ${connected ? 'up' : 'down'}, and knows this node as ${knowsUsAs}; ${count(waiting, 'bundle')} held for it`;
+  return problem ? [line, { text: problem, style: 'yellow' }] : [line];
+}
 
 function show(status: Status): void {
   const { bundles, neighbors, unreached, warnings } = status;
@@ -25,6 +32,7 @@ function show(status: Status): void {
       'Bundles',
       `${bundles.count}, taking ${formatSize(bundles.bytes)} of ${formatSize(bundles.limit)} (${status.bundleAgent})`,
     ],
+    ...lines('Daemon', status.daemon ? describeDaemon(status.daemon) : []),
     ...lines('Discovery', sources.length > 0 ? sources : ['none']),
     ...lines('Neighbours', contacts.length > 0 ? contacts : ['none']),
     ...lines(

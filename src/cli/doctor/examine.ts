@@ -3,10 +3,11 @@ import { OPEN_ZONE, type Status } from '../../agent/report/status.js';
 import { messageOf } from '../../common/errors.js';
 import { NoNodeError } from '../../control/client.js';
 import { ask } from '../node-access.js';
+import { checkDaemon } from './daemon.js';
 import { checkFileSystem } from './file-system.js';
 import { type Finding, fault, ok, warning } from './finding.js';
 import { checkCertificates, checkClock, checkDisk } from './host.js';
-import { checkDaemon, checkInterfaces, checkPorts, checkQuic } from './network.js';
+import { checkInterfaces, checkPorts, checkQuic } from './network.js';
 
 /** A running node holds its own ports, so it is asked instead. */
 function checkRunning({ nodeId, ports, warnings, unreached, neighbors }: Status): Finding[] {
@@ -40,6 +41,6 @@ export async function examine(settings: Settings): Promise<Finding[]> {
       ? [ok('certificates', 'the running node is in a closed zone')]
       : await checkCertificates(settings)),
     await checkQuic(settings),
-    ...(settings.daemon ? [await checkDaemon(settings.daemon)] : []),
+    ...(await checkDaemon(settings, status?.daemon)),
   ];
 }

@@ -20,10 +20,16 @@ async function tryPort(name: string, host: string, port: number): Promise<void> 
 }
 
 export async function checkPorts(settings: Settings): Promise<Finding[]> {
-  const ports = { prophet: settings.port, tcpcl: settings.tcpclPort, quiccl: settings.quicclPort };
+  const ports = {
+    prophet: settings.port,
+    tcpcl: settings.tcpclPort,
+    quiccl: settings.quicclPort,
+    mtcp: settings.mtcpPort,
+  };
   const findings: Finding[] = [];
-  for (const name of ['prophet' as const, ...settings.cla]) {
+  for (const name of ['prophet' as const, ...settings.cla, 'mtcp' as const]) {
     const port = ports[name];
+    if (port === undefined) continue;
     try {
       await bindPort(name, settings.listen, port, (host) => tryPort(name, host, port));
       findings.push(ok('ports', `${name} can listen on ${port || 'a free port'}`));
@@ -70,12 +76,4 @@ export async function checkQuic({ cla }: Settings): Promise<Finding> {
     const advice = 'install with optional dependencies, or use --cla tcpcl; there is no QUIC binary for ARM Linux';
     return (cla.includes('tcpcl') ? warning : fault)('quic', messageOf(error), advice);
   }
-}
-
-export async function checkDaemon(url: string): Promise<Finding> {
-  const { dtn7NodeId } = await import('../../bpa/dtn7/agent.js');
-  return dtn7NodeId(url).then(
-    (nodeId) => ok('daemon', `${url} is ${nodeId}`),
-    (error) => fault('daemon', messageOf(error), 'start dtnd with -r external, or correct --daemon'),
-  );
 }

@@ -1,23 +1,30 @@
 import { MAX_EID_BYTES, type NodeId, nodeIdOf } from '../../bundle/eid.js';
 import { ProphetError } from '../../common/errors.js';
+import { NodeRanges } from './ranges.js';
+
+const hasRanges = (key: string): boolean => key.startsWith('ipn:') && key.includes('[');
 
 /** Whether a table key stands for many nodes. */
 export function isPattern(key: string): boolean {
-  return key.includes('*');
+  return key.includes('*') || hasRanges(key);
 }
 
-/** Reads a node id, or a pattern in which `*` stands for any run of characters of the node's name or number. */
+/** Reads a node id, ranges of node numbers, or a pattern in which `*` stands for any run of a name or number. */
 export function parsePattern(text: string): string {
-  const exact = nodeIdOf(text);
+  const exact = nodeIdOf(text) ?? NodeRanges.parse(text)?.text;
   if (exact) return exact;
   const name = /^dtn:\/\/([!-.0-~]+)(?:\/\*?)?$/.exec(text)?.[1];
   const number = /^ipn:(\*|(?:\d+\.)?[\d*]+(?=\.[0*]$))(?:\.[0*])?$/.exec(text)?.[1];
   if (text.length < MAX_EID_BYTES && (name || number)) return name ? `dtn://${name}/` : `ipn:${number}.0`;
-  throw new ProphetError('USAGE', `"${text.slice(0, 80)}" is not a pattern such as dtn://earth-*/ or ipn:*.0`);
+  throw new ProphetError(
+    'USAGE',
+    `"${text.slice(0, 80)}" is not a pattern such as dtn://earth-*/ or ipn:[100-199,!150].*`,
+  );
 }
 
 /** Matches without backtracking, since patterns come from peers. */
 export function matches(pattern: string, node: NodeId): boolean {
+  if (hasRanges(pattern)) return NodeRanges.parse(pattern)?.has(node) ?? false;
   const [head = '', ...parts] = pattern.split('*');
   const tail = parts.pop();
   if (tail === undefined) return pattern === node;
@@ -31,11 +38,17 @@ export function matches(pattern: string, node: NodeId): boolean {
   return at <= node.length - tail.length;
 }
 
-/** The longest of the patterns that match `node`. */
+/** A longer pattern is taken to be the narrower. Ranges count as long as the pattern with `*` that is as narrow. */
+export function narrowness(pattern: string): number {
+  if (!hasRanges(pattern)) return pattern.length;
+  return pattern.indexOf('[') + '*.0'.length + (NodeRanges.parse(pattern)?.digitsFixed ?? 0);
+}
+
+/** The narrowest of the patterns that match `node`. */
 export function bestMatch(patterns: Iterable<string>, node: NodeId): string | undefined {
   let best: string | undefined;
   for (const pattern of patterns) {
-    if (pattern.length > (best?.length ?? 0) && matches(pattern, node)) best = pattern;
+    if (matches(pattern, node) && narrowness(pattern) > narrowness(best ?? '')) best = pattern;
   }
   return best;
 }

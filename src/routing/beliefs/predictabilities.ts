@@ -66,7 +66,7 @@ export class PredictabilityTable {
     return sum;
   }
 
-  /** The longest learned pattern that matches `node`. */
+  /** The narrowest learned pattern that matches `node`. */
   patternFor(node: NodeId): string | undefined {
     return this.hasPatterns ? bestMatch(this.patterns, node) : undefined;
   }

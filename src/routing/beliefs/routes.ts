@@ -1,11 +1,11 @@
 import { LOCAL_NODE, type NodeId } from '../../bundle/eid.js';
 import type { Name, NamePool } from '../name-pool.js';
-import { bestMatch, matches } from './patterns.js';
+import { bestMatch, matches, narrowness } from './patterns.js';
 import type { PredictabilityTable } from './predictabilities.js';
 
 /** Route Import (RFC 6693 section 2.3): nodes outside the zone that are reached through a next hop. */
 export interface ImportedRoute {
-  /** A node id, or a pattern with `*`. */
+  /** A node id, or a pattern. */
   pattern: string;
   via: NodeId;
   p: number;
@@ -16,6 +16,8 @@ export const ENTRY_BYTES = 7;
 
 /** Finds a destination's predictability among this node's own ids, its imported routes and its table. */
 export class Routes {
+  /** The ids of the bundle daemon beside this node. To the zone, this node is each of them. */
+  served: readonly NodeId[] = [];
   private readonly imported = new Map<string, ImportedRoute>();
 
   constructor(
@@ -36,7 +38,7 @@ export class Routes {
 
   /** How many names this node advertises besides its table. */
   get ownCount(): number {
-    return this.nodeIds.length - 1 + this.imported.size;
+    return this.nodeIds.length - 1 + this.served.length + this.imported.size;
   }
 
   /** About how many bytes it takes to advertise everything. */
@@ -50,12 +52,17 @@ export class Routes {
     return this.nodeIds.includes(node) || node === LOCAL_NODE;
   }
 
+  /** Whether a bundle for `node` goes no further through the zone than this node. */
+  endsHere(node: NodeId): boolean {
+    return this.isLocal(node) || this.served.includes(node);
+  }
+
   /** The name under which `node` is routed. A node that is known by name is in the zone, whatever pattern it fits. */
   keyFor(node: NodeId): string {
-    if (this.table.entry(node) || this.imported.has(node)) return node;
+    if (this.table.entry(node) || this.imported.has(node) || this.served.includes(node)) return node;
     const learned = this.table.patternFor(node);
     const own = this.imported.size > 0 ? bestMatch(this.imported.keys(), node) : undefined;
-    return (own && own.length >= (learned?.length ?? 0) ? own : learned) ?? node;
+    return (own && narrowness(own) >= narrowness(learned ?? '') ? own : learned) ?? node;
   }
 
   /** The next hop, if `node` is reached by a route that this node has imported. */
@@ -71,11 +78,13 @@ export class Routes {
 
   /** P(A,D) for a name that `keyFor` gave. */
   p(key: string, now: number): number {
+    if (this.served.includes(key)) return 1;
     return this.imported.get(key)?.p ?? this.table.valueOf(this.table.entry(key), now);
   }
 
   /** Whether `keyFor` gives the node's own name and no imported route has it, which is the usual and quick case. */
   isDirect(node: Name): boolean {
+    if (this.served.length > 0 && this.served.includes(node.text)) return false;
     if (this.imported.size > 0) return node.entry !== undefined && !this.imported.has(node.text);
     return node.entry !== undefined || !this.table.hasPatterns;
   }
@@ -85,10 +94,11 @@ export class Routes {
     return this.isDirect(node) ? this.table.valueOf(node.entry, now) : this.p(this.keyFor(node.text), now);
   }
 
-  /** Route Export: visits everything that this node advertises. Its alias is reached with certainty. */
+  /** Route Export: visits everything that this node advertises. Its alias and its daemon are reached with certainty. */
   each(now: number, visit: (destination: Name, p: number, via: NodeId | undefined) => void): void {
-    const aliases = this.nodeIds.slice(1).map((pattern) => ({ pattern, p: 1 }));
-    for (const { pattern, p } of [...aliases, ...this.imported.values()]) {
+    const certain = [...this.nodeIds.slice(1), ...this.served].map((pattern) => ({ pattern, p: 1 }));
+    const routes = [...this.imported.values()].filter(({ pattern }) => !this.served.includes(pattern));
+    for (const { pattern, p } of [...certain, ...routes]) {
       const name = this.names.hold(pattern);
       try {
         visit(name, p, undefined);
@@ -96,10 +106,11 @@ export class Routes {
         this.names.release(name);
       }
     }
-    const overridden = this.imported.size > 0;
+    const overrides = this.imported.size + this.served.length > 0;
     for (const name of this.table.destinations) {
       const p = this.table.valueOf(name.entry, now);
-      if (p > 0 && !(overridden && this.imported.has(name.text))) visit(name, p, name.entry?.via);
+      const overridden = overrides && (this.imported.has(name.text) || this.served.includes(name.text));
+      if (p > 0 && !overridden) visit(name, p, name.entry?.via);
     }
   }
 }

@@ -84,8 +84,15 @@ export class Cargo {
   restore(info: BundleInfo, history: ForwardingHistory | undefined): void {
     const { bundles } = this.parts;
     const held = Object.assign(this.add(info), history, { state: 'stored' });
-    if (held.forwards > 0) bundles.setCustody(held, held.local);
+    if (held.forwards > 0) bundles.setCustody(held, held.local || held.served);
     if (held.forwards > 0 || held.handover) bundles.markPassedOn(held, info.receivedAt);
+  }
+
+  /** The ids of the daemon have changed. */
+  reviewServed(): void {
+    const { bundles } = this.parts;
+    for (const held of bundles.all())
+      if (held.served !== this.isServed(held.info)) bundles.setServed(held, !held.served);
   }
 
   /** Has the bundle of which `held` is a fragment joined, if all of it is here. Until then, none of it is evicted. */
@@ -149,12 +156,18 @@ export class Cargo {
     return { now, parameters, p: ({ target }: HeldBundle) => routes.towards(target, now) };
   }
 
-  /** A bundle for this node, and one made here of which there is no other copy yet, are never evicted. */
+  /** A bundle for this node or its daemon is never evicted. Nor is one from either, while there is no other copy. */
   private add(info: BundleInfo): BundleRecord {
-    const local = this.isLocal(info);
-    const held = this.parts.bundles.add(info, local);
-    this.parts.bundles.setCustody(held, local || info.from === undefined);
+    const { bundles, routes } = this.parts;
+    const held = bundles.add(info, this.isLocal(info), this.isServed(info));
+    const ours = info.from === undefined || (!info.fragment && routes.served.includes(info.from));
+    bundles.setCustody(held, held.local || held.served || ours);
     return held;
+  }
+
+  private isServed(info: BundleInfo): boolean {
+    const { served } = this.parts.routes;
+    return served.length > 0 && served.includes(nodeOf(info.destination));
   }
 
   private isLocal(info: BundleInfo): boolean {
@@ -169,6 +182,6 @@ export class Cargo {
   }
 
   private plan(info: BundleInfo): Plan | undefined {
-    return planAdmission(info, this.isLocal(info), this.quota, this.parts.bundles.fragments);
+    return planAdmission(info, this.isLocal(info) || this.isServed(info), this.quota, this.parts.bundles.fragments);
   }
 }

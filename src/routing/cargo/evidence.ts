@@ -18,8 +18,8 @@ export interface Evidence {
 /** A neighbour, as the source of evidence. */
 export interface Witness {
   readonly nodeId: NodeId;
-  /** Its second id, if it has named one itself. */
-  readonly statedAlias: NodeId | undefined;
+  /** Whether `node` is its id, or one that it has itself said that it stands for. */
+  standsFor(node: NodeId): boolean;
   /** Set if it has no PRoPHET link. */
   readonly unlinked: { isPlain(): boolean } | undefined;
 }
@@ -29,18 +29,16 @@ export interface Witness {
  * ACK and drop the only copy, and the absence of a link does not show that it does not. Fragments prove nothing,
  * since some bundle nodes acknowledge each and never join them.
  */
-export function evidenceOfHandover(
-  held: HeldBundle,
-  { nodeId: peer, unlinked }: Witness,
-  routes: Routes,
-): Evidence | undefined {
+export function evidenceOfHandover(held: HeldBundle, witness: Witness, routes: Routes): Evidence | undefined {
+  const { nodeId: peer, unlinked } = witness;
   if (!unlinked || held.handover?.to !== peer || !held.handover.whole) return undefined;
-  if (held.node === peer) return { kind: 'destination', peer, byAck: false };
-  return routes.nextHop(held.node) === peer && unlinked.isPlain()
+  if (witness.standsFor(held.node)) return { kind: 'destination', peer, byAck: false };
+  const via = routes.nextHop(held.node);
+  return via !== undefined && witness.standsFor(via) && unlinked.isPlain()
     ? { kind: 'next-hop', peer, byAck: false }
     : undefined;
 }
 
-export function evidenceOfAck(destination: NodeId, { nodeId: peer, statedAlias }: Witness): Evidence {
-  return { kind: destination === peer || destination === statedAlias ? 'destination' : 'ack', peer, byAck: true };
+export function evidenceOfAck(destination: NodeId, witness: Witness): Evidence {
+  return { kind: witness.standsFor(destination) ? 'destination' : 'ack', peer: witness.nodeId, byAck: true };
 }

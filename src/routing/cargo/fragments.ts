@@ -4,7 +4,7 @@ import { type HeldBundle, type Offered, rangeOf, sizeOf, wholeLength } from './h
 /** The held fragments, by the key of their whole bundle. */
 export class Fragments {
   private readonly sets = new Map<string, { parts: Set<HeldBundle>; bytes: number }>();
-  /** Those for this node, oldest first. */
+  /** Those for this node or its daemon, oldest first. */
   private readonly local = new Set<HeldBundle>();
 
   get localBytes(): number {
@@ -12,7 +12,7 @@ export class Fragments {
   }
 
   add(held: HeldBundle): void {
-    if (held.local) this.local.add(held);
+    if (held.local || held.served) this.local.add(held);
     const whole = wholeKey(held.info);
     const { parts, bytes } = this.sets.get(whole) ?? { parts: new Set<HeldBundle>(), bytes: 0 };
     this.sets.set(whole, { parts: parts.add(held), bytes: bytes + held.info.payloadLength });

@@ -27,6 +27,8 @@ export interface BundleRecord extends ForwardingHistory {
   readonly target: Name;
   /** Whether it is addressed to this node. */
   readonly local: boolean;
+  /** Whether it is addressed to this node's bundle daemon. It waits here, and counts as delivered once that has it. */
+  served: boolean;
   /** Whether its endpoints allow it to leave this node. */
   readonly mayTravel: boolean;
   /** A small number that no other held bundle has, to index arrays by. */

@@ -70,13 +70,14 @@ export class Inventory {
     return candidates.find((held) => held && covers([rangeOf(held.info)], range));
   }
 
-  add(info: BundleInfo, local: boolean): BundleRecord {
+  add(info: BundleInfo, local: boolean, served = false): BundleRecord {
     const target = this.names.hold(nodeOf(info.destination));
     const held: BundleRecord = {
       info,
       node: target.text,
       target,
       local,
+      served,
       mayTravel: mayTravel(info),
       slot: this.freeSlots.pop() ?? this.byKey.size,
       order: this.arrivals++,
@@ -101,6 +102,13 @@ export class Inventory {
     this.flows.add(held);
     if (info.fragment) this.fragments.add(held);
     return held;
+  }
+
+  setServed(held: BundleRecord, served: boolean): void {
+    if (held.info.fragment) this.fragments.remove(held);
+    held.served = served;
+    if (held.info.fragment) this.fragments.add(held);
+    this.setCustody(held, served);
   }
 
   setCustody(held: BundleRecord, custody: boolean): void {

@@ -62,6 +62,7 @@ export class Receipts {
       if (from) acks.heardAgain(key, from);
       return;
     }
+    if (from && routes.served.includes(nodeOf(bundle.destination))) return;
     if (from && routes.isLocal(nodeOf(bundle.destination))) {
       if (!bundles.get(key) && !host.hasDelivered({ ...bundle, fragment: undefined })) host.falseAck?.(key, from);
       return;

@@ -1,4 +1,4 @@
-import type { NodeId } from '../../bundle/eid.js';
+import { fitsIpnNode, type NodeId } from '../../bundle/eid.js';
 import { wholeKey } from '../../bundle/info.js';
 import type { Beliefs } from '../beliefs/beliefs.js';
 import type { Cargo } from '../cargo/cargo.js';
@@ -24,6 +24,16 @@ const IN_PART: Verdict = {
   offer: false,
   rule: 'a peer with no PRoPHET link gets a bundle once its fragments are joined',
 };
+const FOREIGN_IDS: Verdict = { offer: false, rule: 'the peer reads only ipn ids, and the bundle has a dtn id' };
+const TOO_LARGE: Verdict = {
+  offer: false,
+  rule: 'the daemon announces a smaller limit (see --peer-mru), and is given no fragments',
+};
+const ONLY_SENDS: Verdict = {
+  offer: false,
+  rule: 'the peer dialled, and may discard what it is sent on that session: name it with --plain-peer',
+};
+const OWN_RULES = [PLAIN, STAYS, NO_TABLE_YET, CAME_FROM, FROM_OUTSIDE, IN_PART, FOREIGN_IDS, TOO_LARGE, ONLY_SENDS];
 /** The priority of a bundle that goes before all that a strategy chooses. */
 export const FIRST = Number.MAX_VALUE;
 /** The priority of one that the neighbour had in an earlier contact. Otherwise short contacts would never get past those. */
@@ -31,7 +41,7 @@ export const LAST = -Number.MAX_VALUE;
 
 /** Whether a rule that kept a bundle back is the strategy's, and so a matter of predictabilities. */
 export function isOfStrategy(rule: string | null): boolean {
-  return ![PLAIN, STAYS, NO_TABLE_YET, CAME_FROM, FROM_OUTSIDE, IN_PART].some((verdict) => verdict.rule === rule);
+  return !OWN_RULES.some((verdict) => verdict.rule === rule);
 }
 
 interface ChooserParts {
@@ -69,7 +79,7 @@ export class Chooser {
 
   /** Records the verdict, and returns the priority of a bundle that is to be offered. */
   decide(held: HeldBundle, now: number): number | undefined {
-    if (held.local || held.state !== 'stored') return undefined;
+    if (held.local || held.state !== 'stored' || (held.served && !this.peer.isDaemon)) return undefined;
     const { beliefs, strategy, parameters } = this.parts;
     const { routes, ownTotal } = beliefs;
     const { nodeId, table, decisions, unlinked } = this.peer;
@@ -88,9 +98,10 @@ export class Chooser {
       size: info.size,
       age: (now - info.bornAt) / info.lifetime,
     };
+    const via = key && routes.importedRoutes.get(key)?.via;
     let verdict: Verdict;
     if (isDestination) verdict = DESTINATION;
-    else if (key && routes.importedRoutes.get(key)?.via === nodeId) verdict = NEXT_HOP;
+    else if (via !== undefined && (via === nodeId || (unlinked && this.peer.standsFor(via)))) verdict = NEXT_HOP;
     else if (this.peer.tableFollows) verdict = NO_TABLE_YET;
     else if (this.mightLeaveAgain(held)) verdict = FROM_OUTSIDE;
     else if (this.replacements.has(held)) verdict = REPLACEMENT;
@@ -120,7 +131,10 @@ export class Chooser {
     const { cargo } = this.parts;
     const { nodeId } = this.peer;
     const { handover, info } = held;
-    if (held.node !== nodeId && cargo.departures.cameFrom(held, nodeId)) return CAME_FROM;
+    if (!this.peer.standsFor(held.node) && cargo.departures.cameFrom(held, nodeId)) return CAME_FROM;
+    if (unlinked.ipnOnly?.() && !(fitsIpnNode(info.source) && fitsIpnNode(info.destination))) return FOREIGN_IDS;
+    if (unlinked.onlySends?.()) return ONLY_SENDS;
+    if (this.peer.isDaemon && !info.fragment && info.size > unlinked.transferMru()) return TOO_LARGE;
     if (handover?.to === nodeId && (handover.whole || info.fragment || info.size > unlinked.transferMru())) {
       return HANDED_OVER;
     }

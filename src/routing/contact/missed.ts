@@ -21,10 +21,10 @@ export class Missed {
   }
 
   /** Whether there is room for any of it now. If so, all of it counts as asked for. */
-  takeIfRoom(budget: Budget, routes: Pick<Routes, 'isLocal'>): boolean {
+  takeIfRoom(budget: Budget, routes: Pick<Routes, 'endsHere'>): boolean {
     const worthIt = [...this.byDestination].some(
       ([node, { length, eviction }]) =>
-        routes.isLocal(node) || budget.allowsTransit(node, length, { serial: eviction, lasting: true }),
+        routes.endsHere(node) || budget.allowsTransit(node, length, { serial: eviction, lasting: true }),
     );
     if (worthIt) this.byDestination.clear();
     return worthIt;

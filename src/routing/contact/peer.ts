@@ -14,6 +14,12 @@ export interface Unlinked {
   isPlain(): boolean;
   /** The largest bundle that it takes. */
   transferMru(): number;
+  /** If it is this node's bundle daemon, all of its ids. */
+  daemonIds?(): readonly NodeId[];
+  /** Whether it can read only ids of the ipn scheme. */
+  ipnOnly?(): boolean;
+  /** Whether no bundle can safely be sent on its session. */
+  onlySends?(): boolean;
 }
 
 export interface NeighborOptions {
@@ -31,6 +37,8 @@ export interface PeerTerms {
    * offers again only in a new contact.
    */
   current: boolean;
+  /** The ids of the bundle daemon beside it. */
+  serves?: readonly NodeId[] | undefined;
   /** Where its last contact with this node left their tables, if it has kept them. */
   bookmark?: Bookmark | undefined;
 }
@@ -59,8 +67,8 @@ export class Peer {
     this.bit = holderBit(nodeId);
   }
 
-  get statedAlias(): NodeId | undefined {
-    return this.terms?.current ? this.terms.alias : undefined;
+  get isDaemon(): boolean {
+    return this.unlinked?.daemonIds?.().includes(this.nodeId) ?? false;
   }
 
   /** Whether it sends any range of a bundle that it has offered. */
@@ -81,7 +89,14 @@ export class Peer {
   }
 
   answersTo(node: NodeId): boolean {
-    return node === this.nodeId || node === this.terms?.alias;
+    return node === this.terms?.alias || this.standsFor(node);
+  }
+
+  /** Like `answersTo`, but an alias that was only inferred does not count. */
+  standsFor(node: NodeId): boolean {
+    const { terms } = this;
+    if (node === this.nodeId || (terms?.current && node === terms.alias)) return true;
+    return (terms?.serves ?? this.unlinked?.daemonIds?.())?.includes(node) ?? false;
   }
 
   /** The neighbour has shown that it holds this bundle, so there is no need to offer it. */

@@ -73,7 +73,7 @@ export class Requests {
     const mine: Offered[] = [];
     const others: Offered[] = [];
     for (const offer of offers) {
-      if (mayTravel(offer)) (routes.isLocal(nodeOf(offer.destination)) ? mine : others).push(offer);
+      if (mayTravel(offer)) (routes.endsHere(nodeOf(offer.destination)) ? mine : others).push(offer);
     }
     const budget = new Budget(this.parts, this.peer, now);
     const requests: Offered[] = [];
@@ -155,10 +155,11 @@ export class Requests {
   }
 
   private consider(offer: Offered, local: boolean, budget: Budget, requests: Offered[], now: number): void {
-    const { departures, requested } = this.parts;
+    const { departures, requested, routes } = this.parts;
     const key = bundleKey(offer);
     const whole = offer.fragment ? wholeKey(offer) : key;
-    if (!this.wants.lacks(offer, key, whole, local, now)) return;
+    const own = local && routes.isLocal(nodeOf(offer.destination));
+    if (!this.wants.lacks(offer, key, whole, own, now)) return;
     const gaps = this.wants.gapsIn(offer, whole);
     const length = gaps ? gaps.reduce((sum, gap) => sum + gap.length, 0) : (offer.payloadLength ?? 0);
     const parts =

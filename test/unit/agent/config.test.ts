@@ -55,7 +55,7 @@ test.each([
   [{ cla: 'none' }, /at least one convergence layer/],
   [{ pFirstThreshold: 0.6 }, /p-first-threshold must be below/],
   [{ route: 'dtn://x/' }, /--route: "dtn:\/\/x\/" is not a route/],
-  [{ plainPeer: 'mtcp://x' }, /"mtcp" is not one of tcpcl, quiccl/],
+  [{ plainPeer: 'mtcp://x' }, /MTCP tells no node id/],
   [{ quicclStreams: 0 }, /from 1 to 64/],
   [{ helloInterval: '1ms' }, /at least 100ms/],
 ])('%j is refused with its cause', (values, message) => {

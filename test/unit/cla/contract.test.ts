@@ -1,8 +1,9 @@
 import { describe, test } from 'vitest';
 import { MemoryLayer, MemoryNetwork } from '../../../src/cla/memory.js';
+import { MtcpLayer } from '../../../src/cla/mtcp/layer.js';
 import { QuicclLayer } from '../../../src/cla/quiccl/layer.js';
 import { TcpclLayer } from '../../../src/cla/tcpcl/layer.js';
-import { claContract } from '../../../src/contracts/cla.js';
+import { claContract, claContractWithout } from '../../../src/contracts/cla.js';
 import { makeZone, trustFrom } from '../../support/zone.js';
 
 const network = new MemoryNetwork();
@@ -24,4 +25,14 @@ const subjects = {
 
 describe.each(Object.entries(subjects))('%s', (_, create) => {
   for (const { name, run } of claContract) test(name, () => run(create));
+});
+
+describe('tcpcl version 3', () => {
+  const create = () => new TcpclLayer({ ...local, version: 3 });
+  for (const { name, run } of claContractWithout('mru', 'reasons')) test(name, () => run(create));
+});
+
+describe('mtcp', () => {
+  const create = () => new MtcpLayer(local);
+  for (const { name, run } of claContractWithout('mru', 'reasons', 'answers')) test(name, () => run(create));
 });

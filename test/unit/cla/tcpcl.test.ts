@@ -29,7 +29,7 @@ async function established(terms = {}, options = {}) {
 
 test.each([
   ['another protocol', '474554', '', 'does not speak TCPCL'],
-  ['version 3', '64746e210300', `${CONTACT}050002`, 'version 3'],
+  ['version 5', '64746e210500', `${CONTACT}050002`, 'version 5'],
   ['no node id', CONTACT + init({ nodeId: '' }), `${CONTACT}050004`, 'for a node id'],
   ['a segment MRU of 0', CONTACT + init({ segmentMru: 0 }), `${CONTACT}050004`, 'segment MRU'],
   ['a critical extension', CONTACT + init({ items: '0112340000' }), `${CONTACT}050004`, 'extension 4660'],

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ByteReader } from '../../../src/common/bytes.js';
+import { inclusiveLength, readSdnv, writeSdnv } from '../../../src/common/sdnv.js';
 import { MessageDecoder } from '../../../src/protocol/decode.js';
 import { decodeTlvs } from '../../../src/protocol/decode-tlv.js';
 import { encodeMessage } from '../../../src/protocol/encode.js';
-import { inclusiveLength, readSdnv, writeSdnv } from '../../../src/protocol/sdnv.js';
 import { entry, tlv } from '../../support/scripted-peer.js';
 
 const bytes = (hex) => Buffer.from(hex.replaceAll(' ', ''), 'hex');

@@ -1,5 +1,5 @@
-import type { ByteReader } from '../common/bytes.js';
-import { ProphetError } from '../common/errors.js';
+import type { ByteReader } from './bytes.js';
+import { ProphetError } from './errors.js';
 
 /** Enough for 64 bits. Only padding can make a value that we accept this long. */
 export const MAX_SDNV_BYTES = 10;
