@@ -7,6 +7,8 @@ export class Host {
   /** The process that is running. All that an earlier one was waiting for is dropped. */
   process: { sockets: Set<unknown>; listeners: Map<number, unknown> } | undefined;
   powered = true;
+  /** Whether it stands for a process on its sidecar's own computer. */
+  isDaemon = false;
   /** What its wall clock is ahead by. */
   wallError = 0;
   private boots = 0;

@@ -4,6 +4,7 @@ import { VirtualSocket } from './socket.js';
 
 export const CUT_MODES = ['both', 'near', 'far', 'neither'];
 const SYN_INTERVAL = 1000;
+const LOOPBACK = { local: true, latency: 0.1, bytesPerMs: 100_000, shaky: false, channel: undefined };
 
 /** Which hosts are in range of each other, and the connections between them. */
 export class Network {
@@ -88,6 +89,7 @@ export class Network {
       bytesPerMs: dice.scale(150, 20_000),
       shaky: dice.chance(weather.delay),
       ...(weather.radio && { bytesPerMs: weather.radio.rate / 1000, channel: this.channelOf(host, target) }),
+      ...((host.isDaemon || target.isDaemon) && LOOPBACK),
     };
     const syn = () => {
       if (near.destroyed || host.process !== process) return;

@@ -3,12 +3,14 @@ import { decodeBundle } from '../../src/bundle/decode.js';
 import { encodeBundle } from '../../src/bundle/encode.js';
 import { writeExtension } from '../../src/bundle/extensions.js';
 import { wholeKey } from '../../src/bundle/info.js';
+import { MtcpLayer } from '../../src/cla/mtcp/layer.js';
 import { TcpclLayer } from '../../src/cla/tcpcl/layer.js';
 import { DEFAULT_PORTS } from '../../src/common/address.js';
 import { silentLogger } from '../../src/common/log.js';
 import { Host } from './host.js';
 
 const RETRY = 2000;
+const STORING = 800;
 
 /** A bundle node with no PRoPHET. It acknowledges fragments and throws them away, as some daemons do. */
 export class PlainNode {
@@ -23,6 +25,7 @@ export class PlainNode {
     address,
   ) {
     this.host = new Host(zone.world, plan.name, address, true);
+    this.host.isDaemon = plan.daemon !== undefined;
   }
 
   get name() {
@@ -32,24 +35,33 @@ export class PlainNode {
   async start() {
     const { zone, plan, host } = this;
     const clock = host.spawn();
-    const [port, sockets] = [DEFAULT_PORTS.tcpcl, zone.network.socketsOf(host, clock)];
-    const layer = new TcpclLayer({ listen: host.address, port, sockets, segmentMru: plan.segmentMru });
+    const mtcp = plan.daemon === 'mtcp';
+    const [port, sockets] = [DEFAULT_PORTS[mtcp ? 'mtcp' : 'tcpcl'], zone.network.socketsOf(host, clock)];
+    this.session = undefined;
+    const layer = new (mtcp ? MtcpLayer : TcpclLayer)({
+      listen: host.address,
+      port,
+      sockets,
+      segmentMru: plan.segmentMru,
+    });
     await layer.start({
       nodeId: plan.id,
       clock,
       log: silentLogger,
       transferMru: plan.transferMru,
       established: (session) => {
+        if (session.receiveOnly) return;
         this.session = session;
         void session.closed.then(() => {
           if (this.session === session) this.session = undefined;
         });
       },
-      receive: () => this.sink(),
+      receive: () => this.sink(mtcp ? clock : undefined),
     });
     const gateway = { host: zone.byName.get(plan.gateway).host.address, port };
     for (;;) {
-      if (!this.session && !plan.configured) await layer.dial(gateway).catch(() => {});
+      if (!this.session && (mtcp || !plan.configured))
+        await layer.dial(gateway, { peer: mtcp ? 'ipn:1.0' : undefined }).catch(() => {});
       for (const parcel of this.session ? this.outbox.splice(0) : []) await this.handOver(parcel);
       await new Promise((resume) => clock.after(RETRY, resume));
     }
@@ -81,11 +93,13 @@ export class PlainNode {
     else if (data.length <= (this.session?.transferMru ?? data.length)) this.outbox.push(parcel);
   }
 
-  private sink() {
+  /** With `lateOn`, a bundle is stored only a while after it was read, and a kill in between loses it. */
+  private sink(lateOn) {
     const chunks = [];
+    const store = () => void this.zone.ledger.handedOver(this, decodeBundle(Buffer.concat(chunks)));
     return {
       write: (chunk) => void chunks.push(chunk),
-      end: async () => void this.zone.ledger.handedOver(this, decodeBundle(Buffer.concat(chunks))),
+      end: async () => void (lateOn ? lateOn.after(STORING, store) : store()),
       abort() {},
     };
   }

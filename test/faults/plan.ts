@@ -114,7 +114,7 @@ function planBundles(dice, members, plain, largest, storm) {
 const FAULTS = ['range', 'range', 'cut', 'stop', 'kill', 'power', 'full', 'clock', 'suspend', 'restore'];
 
 /** Everything about a run that is settled before it starts. Each run has only some kinds of fault, and many of those. */
-export function planRun(dice, onRadios) {
+export function planRun(dice, onRadios, daemon) {
   const radio = onRadios ? planRadio(dice) : undefined;
   const slowness = radio ? SLOWNESS : 1;
   const storm = slowness * STORM;
@@ -122,12 +122,15 @@ export function planRun(dice, onRadios) {
   const members = planMembers(dice, largest, radio);
   const edges = planEdges(dice, members);
   const plain = dice.chance(0.4) ? planPlain(dice, members) : undefined;
+  // Only version 4 can state a limit.
+  if (plain && daemon) Object.assign(plain, { daemon, configured: true }, daemon !== 'tcpcl' && { transferMru: 1e9 });
   if (dice.chance(0.35)) {
     const [from, to] = dice.pick(edges).ends.map((name) => members.find((member) => member.name === name));
     const [first, next] = from.routes.length > 0 || dice.chance(0.5) ? [to, from] : [from, to];
     if (first.routes.length === 0) first.routes.push({ pattern: EARTH, via: next.id });
   }
-  if (plain) edges.push({ ends: [plain.gateway, plain.name], found: 'plain', up: dice.chance(0.75) });
+  if (plain)
+    edges.push({ ends: [plain.gateway, plain.name], found: 'plain', up: dice.chance(0.75) || Boolean(daemon) });
   const kinds = FAULTS.filter(() => dice.chance(0.45));
   return {
     slowness,

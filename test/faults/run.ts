@@ -8,6 +8,8 @@ import { Zone } from './zone.js';
 const SHORT_STORY = 60;
 /** Every so many seeds, the nodes are joined by slow radios. */
 const RADIO_EVERY = 10;
+/** By the seed, the layer over which a plain node is its gateway's daemon. */
+const DAEMONS = ['tcpcl', undefined, 'mtcp', undefined, 'tcpcl3', undefined, undefined];
 
 function describe({ members, plain, edges, weather }) {
   const nodes = members.map(({ name, alias, hasClock, routes, settings }) => {
@@ -39,7 +41,7 @@ function storyOf({ story, failure }, verbose) {
 /** Runs one seed. `digest` stands for all that happened, so that a replay can be told to be exact. */
 export async function runSeed(seed, verbose = false) {
   const dice = new Dice(seed);
-  const plan = planRun(dice.fork(), seed % RADIO_EVERY === 0);
+  const plan = planRun(dice.fork(), seed % RADIO_EVERY === 0, DAEMONS[seed % DAEMONS.length]);
   const zone = new Zone(plan, dice.fork());
   const storm = new Storm(zone, dice.fork());
   const liveness = new Liveness(zone, storm, plan.slowness);

@@ -40,6 +40,12 @@ export class VirtualSocket extends Duplex {
 
   setKeepAlive() {}
 
+  resetAndDestroy() {
+    if (this.other) this.send({ reset: true });
+    this.finSent = true;
+    return this.destroy();
+  }
+
   /** Joins two ends over a path with this latency and rate. */
   join(other, path) {
     for (const [end, far] of [
@@ -62,8 +68,9 @@ export class VirtualSocket extends Duplex {
     const { other } = this;
     if (!other || this.severed) return;
     this.severed = other.severed = true;
-    if (mode === 'both' || mode === 'near') this.reset();
-    if (mode === 'both' || mode === 'far') other.reset();
+    const both = mode === 'both' || this.path.local;
+    if (both || mode === 'near') this.reset();
+    if (both || mode === 'far') other.reset();
   }
 
   _read() {}

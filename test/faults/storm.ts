@@ -28,6 +28,9 @@ export class Storm {
       if (kind === 'restore') zone.world.after(dice.between(0, at), () => this.backUp(member));
       zone.world.after(at, () => this.strike(kind, member));
     }
+    if (!zone.plain?.plan.daemon) return;
+    for (const { at } of zone.parcels)
+      if (dice.chance(0.4)) zone.world.after(at + dice.scale(1, 3000), () => this.killDaemon());
   }
 
   /** No more faults come. A member that still runs without its alias is restarted with it. */
@@ -56,7 +59,7 @@ export class Storm {
     const { zone, dice } = this;
     if (kind === 'range') {
       const edge = dice.pick(zone.edges);
-      return zone.setEdge(edge, !edge.up);
+      return edge.ends[1].host.isDaemon ? undefined : zone.setEdge(edge, !edge.up);
     }
     if (this.busy.has(member) || !member.node) return;
     const lasts = dice.scale(50, 15 * SECOND);
@@ -83,6 +86,18 @@ export class Storm {
       await this.restart(member, kind, lasts);
     }
     this.busy.delete(member);
+  }
+
+  /** A suspend of its computer would have stopped it too. */
+  private async killDaemon() {
+    const { plain, gateway, world, network } = this.zone;
+    if (this.busy.has(plain) || gateway.host.suspended || !network.stormy) return;
+    this.busy.add(plain);
+    world.tell('the daemon is killed');
+    plain.host.end('kill');
+    await this.wait(this.dice.scale(20, 10 * SECOND));
+    void plain.start();
+    this.busy.delete(plain);
   }
 
   private stepClock(member) {

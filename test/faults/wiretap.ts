@@ -1,7 +1,8 @@
 import { bundleKey } from '../../src/bundle/info.js';
 import { MessageDecoder } from '../../src/protocol/decode.js';
 
-const KEEPALIVE = 4;
+/** Of TCPCL versions 4 and 3. */
+const KEEPALIVES = [0x04, 0x40];
 
 /** Reads what the nodes write to each other. */
 export class Wiretap {
@@ -33,7 +34,7 @@ export class Wiretap {
         }
       };
       end.tap = (bytes) => {
-        if (!near.path.isLink) return bytes.every((byte) => byte === KEEPALIVE) || note(end, 'session data');
+        if (!near.path.isLink) return bytes.every((byte) => KEEPALIVES.includes(byte)) || note(end, 'session data');
         decoder.push(bytes);
         for (let message = decoder.next(); message; message = decoder.next()) message.tlvs.forEach(read);
       };

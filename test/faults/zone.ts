@@ -1,3 +1,4 @@
+import { DEFAULT_PORTS } from '../../src/common/address.js';
 import { seededRandom } from '../../src/common/random.js';
 import { Ledger } from './ledger.js';
 import { Member } from './member.js';
@@ -73,8 +74,11 @@ export class Zone {
   /** The settings with which a member dials others. */
   peersOf(member) {
     const addresses = (nodes) => nodes.map(({ host }) => host.address);
-    const plainPeers = member === this.gateway && this.plain.plan.configured ? [this.plain] : [];
-    return { peer: addresses(this.foundFrom(member, 'peer', 'both peers')), plainPeer: addresses(plainPeers) };
+    const peer = addresses(this.foundFrom(member, 'peer', 'both peers'));
+    const { configured, daemon, id } = member === this.gateway ? this.plain.plan : {};
+    if (!daemon) return { peer, plainPeer: addresses(configured ? [this.plain] : []) };
+    const mtcp = daemon === 'mtcp' && { serves: id, mtcpPort: DEFAULT_PORTS.mtcp };
+    return { peer, daemon: `${daemon}://${this.plain.host.address}`, peerSchemes: 'any', ...mtcp };
   }
 
   beaconsFor(member) {

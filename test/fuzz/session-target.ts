@@ -28,7 +28,7 @@ export function seedsOf(format: WireFormat) {
   ].map((parts) => Buffer.concat([init, ...parts].map((p) => (Buffer.isBuffer(p) ? p : format.encode(p as Message)))));
 }
 
-function split(input: Buffer, random: Random) {
+export function split(input: Buffer, random: Random) {
   const chunks: Buffer[] = [];
   for (let at = 0; at < input.length; at += chunks[chunks.length - 1].length) {
     chunks.push(input.subarray(at, at + 1 + Math.floor(random() ** 2 * 60)));
@@ -63,7 +63,7 @@ export function parseAll(format: WireFormat, chunks: Buffer[]) {
 }
 
 /** Runs a listener's session on the chunks, then closes the connection. */
-async function runSession(format: WireFormat, chunks: Buffer[], random: Random) {
+export async function runSession(format: WireFormat, chunks: Buffer[], random: Random, initBeforeTerm = false) {
   const node = Object.assign(new ClaNode('dtn://a/', undefined as never), {
     clock: new VirtualClock(),
     transferMru: 200,
@@ -88,6 +88,7 @@ async function runSession(format: WireFormat, chunks: Buffer[], random: Random) 
       transport: { control, closed, close, destroy: close },
       format,
       active: false,
+      initBeforeTerm,
       options: {},
       remote: node.address,
       signal: new AbortController().signal,
@@ -111,6 +112,15 @@ async function runSession(format: WireFormat, chunks: Buffer[], random: Random) 
   return { node, written };
 }
 
+export function checkSinks(node: ClaNode, parsed: ReturnType<typeof parseAll>) {
+  assert.deepEqual(node.faults, []);
+  assert.equal(node.counts.opened, node.counts.aborted + node.bundles.length, 'each sink is ended or aborted');
+  for (const bundle of node.bundles) {
+    const carried = ['', ...Object.values(parsed.data)].some((data) => data.includes(bundle.toString('hex')));
+    assert.ok(bundle.length <= 200 && carried, 'a stored bundle is the data of one transfer');
+  }
+}
+
 /** `format` makes the format of one connection. */
 export async function checkStream(format: () => WireFormat, bytes: Uint8Array, random: Random) {
   const input = Buffer.from(bytes);
@@ -126,12 +136,7 @@ export async function checkStream(format: () => WireFormat, bytes: Uint8Array, r
 
   const spoken = format();
   const { node, written } = await runSession(spoken, split(input, random), random);
-  assert.deepEqual(node.faults, []);
-  assert.equal(node.counts.opened, node.counts.aborted + node.bundles.length, 'each sink is ended or aborted');
-  for (const bundle of node.bundles) {
-    const carried = ['', ...Object.values(parsed.data)].some((data) => data.includes(bundle.toString('hex')));
-    assert.ok(bundle.length <= 200 && carried, 'a stored bundle is the data of one transfer');
-  }
+  checkSinks(node, parsed);
   const answers = parseAll(spoken, written);
   assert.equal(answers.error, undefined, 'all that we send is well formed');
   const completed = answers.messages.filter((message) => message.type === 'XFER_ACK' && message.flags & 1);

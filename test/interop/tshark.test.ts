@@ -1,39 +1,15 @@
-import { execFileSync, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { chmodSync, copyFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
-import { eventually } from '../../src/contracts/case.js';
-import { tempDir } from '../support/files.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, test } from 'vitest';
+import { capture } from '../support/capture.js';
 import { connect, namespace } from '../support/netns.js';
 import { makeNode } from '../support/nodes.js';
 
 test('tshark reads our TCPCLv4, BPv7 and, with our dissector, PRoPHET: nothing is malformed and every CRC is good', async () => {
-  const dir = tempDir();
-  const [capture, dissector] = [join(dir, 'capture.pcapng'), join(dir, 'prophet.lua')];
   const [a, b] = ['a', 'b'].map((name) =>
     makeNode(name, { space: namespace(), args: ['--discovery', 'none', '--strategy', 'epidemic'] }),
   );
   const link = connect(a.options.space, b.options.space, 1);
-  const dumpcap = spawn('ip', [
-    ...a.options.space.prefix.slice(1),
-    'dumpcap',
-    '-q',
-    '-B',
-    '64',
-    '-i',
-    link.device,
-    '-f',
-    'tcp',
-    '-w',
-    capture,
-  ]);
-  onTestFinished(() => dumpcap.kill());
-  let said = '';
-  dumpcap.stderr.on('data', (text) => {
-    said += text;
-  });
-  await eventually('the capture runs', () => said.includes('File:'));
+  const finish = await capture(a.options.space, link.device);
 
   await b.start('--transfer-mru', '400kB', '--route', 'dtn://earth/=dtn://hop/=0.75', '--alias', 'ipn:2.0');
   await a.start('--peer', link.addresses[1]);
@@ -46,44 +22,7 @@ test('tshark reads our TCPCLv4, BPv7 and, with our dissector, PRoPHET: nothing i
   await a.stop();
   await b.alone();
 
-  // tshark runs no Lua for root, so it reads the capture as nobody.
-  copyFileSync('contrib/wireshark/prophet.lua', dissector);
-  for (const path of [dir, capture, dissector]) chmodSync(path, 0o755);
-  const fields = (filter, ...names) => {
-    const args = [
-      '-2',
-      '-r',
-      capture,
-      '-X',
-      `lua_script:${dissector}`,
-      '-o',
-      'bpv7.bp_payload_try_heur:false',
-      '-Y',
-      filter,
-      '-T',
-      'fields',
-    ];
-    const options = {
-      uid: 65534,
-      gid: 65534,
-      env: { PATH: process.env.PATH, HOME: dir },
-      encoding: 'utf8',
-      stdio: 'pipe',
-    } as const;
-    return execFileSync('tshark', [...args, ...names.flatMap((name) => ['-e', name])], options)
-      .split(/[\n,\t]/)
-      .filter(Boolean);
-  };
-  await eventually('the capture has the end', () => {
-    try {
-      return fields('tcp.flags.fin == 1', 'frame.number').length >= 4;
-    } catch {
-      return false;
-    }
-  });
-  dumpcap.kill('SIGINT');
-  await once(dumpcap, 'exit');
-
+  const fields = await finish(4);
   expect(
     fields(
       '_ws.malformed || _ws.lua.error || prophet.malformed || _ws.expert.severity == error',
@@ -102,4 +41,29 @@ test('tshark reads our TCPCLv4, BPv7 and, with our dissector, PRoPHET: nothing i
     expect.arrayContaining(['5', '300000', '500000']),
   );
   expect(fields('prophet.bundle.ack == 1', 'prophet.bundle.destination')).toContain('ipn:2.7');
+});
+
+test('tshark reads our TCPCL version 3, in both roles, without a complaint', async () => {
+  const [a, b] = [1, 2].map((n) =>
+    makeNode('', { nodeId: `ipn:${n}.0`, space: namespace(), args: ['--discovery', 'none'] }),
+  );
+  const link = connect(a.options.space, b.options.space, 1);
+  const finish = await capture(a.options.space, link.device);
+  await b.start();
+  await a.start('--plain-peer', `tcpcl3://${link.addresses[1]}`, '--keepalive', '1s');
+  await a.send(b.inbox, 'small');
+  await a.send(b.inbox, Buffer.alloc(300_000, 'segments'));
+  await a.holds(0);
+  await b.send(a.inbox, 'the other way');
+  expect(String(await a.receive())).toBe('the other way');
+  await sleep(1200);
+  await a.stop();
+
+  const fields = await finish(2);
+  const complaint =
+    '_ws.malformed || _ws.expert.severity == error || (tcpcl && _ws.expert.severity == warning && !tcp.analysis.flags && !bpv7)';
+  expect(fields(complaint, 'frame.number', '_ws.expert.message')).toEqual([]);
+  expect(fields('tcpcl.contact_hdr.version == 3', 'tcpcl.contact_hdr.local_eid')).toEqual([a.id, b.id]);
+  expect(new Set(fields('tcpcl', 'tcpcl.pkt_type'))).toEqual(new Set(['1', '2', '4', '5']));
+  expect(fields('bpv7', 'bpv7.crc_status')).toEqual(Array(12).fill('1'));
 });

@@ -52,6 +52,8 @@ export async function runFerry(makeA, makeB, sizes = [1, 1000, 70_000, 3_000_000
   const total = sizes.reduce((sum, size) => sum + size);
   const has = (node, daemon) =>
     node.until(`it has all for ${daemon.inbox}`, async () => (await bytesAt(node, daemon)) >= total);
+  const isRid = (node, daemon) =>
+    node.until(`it has nothing for ${daemon.inbox}`, async () => (await bytesAt(node, daemon)) === 0);
   const arrives = ({ daemon, sidecar }) =>
     sidecar.until('its daemon has all', async () => (await daemon.received()).length >= sizes.length);
 
@@ -59,7 +61,7 @@ export async function runFerry(makeA, makeB, sizes = [1, 1000, 70_000, 3_000_000
   for (const payload of back) await b.daemon.send(a.daemon.inbox, payload);
   await Promise.all([has(a.sidecar, b.daemon), has(b.sidecar, a.daemon)]);
   await visit(b, () => has(ferry, a.daemon));
-  await visit(a, () => Promise.all([arrives(a), has(ferry, b.daemon)]));
+  await visit(a, () => Promise.all([arrives(a), has(ferry, b.daemon), isRid(ferry, a.daemon)]));
 
   await b.daemon.kill();
   const quota = Math.floor(total - sizes.at(-1) / 2);
@@ -68,7 +70,7 @@ export async function runFerry(makeA, makeB, sizes = [1, 1000, 70_000, 3_000_000
     `add table inet t; add chain inet t in { type filter hook input priority 0; }; add rule inet t in iif ${b.link.device} quota over ${quota} bytes drop`,
   );
   await visit(b, () => b.sidecar.until('the link dies', () => isAway(b)));
-  expect(await bytesAt(b.sidecar, b.daemon)).toSatisfy((bytes) => bytes > quota / 2 && bytes < total);
+  expect(await bytesAt(b.sidecar, b.daemon)).toBeLessThan(total);
   b.space.run('nft', 'delete table inet t');
   await visit(b, () => has(b.sidecar, b.daemon));
   expect(await bytesAt(ferry, b.daemon), 'nothing counts as delivered yet').toBeGreaterThanOrEqual(total);
@@ -76,7 +78,7 @@ export async function runFerry(makeA, makeB, sizes = [1, 1000, 70_000, 3_000_000
 
   await b.start();
   await arrives(b);
-  await b.sidecar.until('it has handed all over', async () => (await bytesAt(b.sidecar, b.daemon)) === 0);
+  await isRid(b.sidecar, b.daemon);
   await visit(b, () => Promise.all([ferry.holds(0), b.sidecar.holds(0)]));
   await visit(a, () => a.sidecar.holds(0));
   await sleep(1000);

@@ -33,9 +33,10 @@ export class Carrier {
     return this.sessions.findLast(({ active }) => active) ?? this.sessions.at(-1);
   }
 
-  /** The same, unless bundles cannot safely be sent on it. */
+  /** The same, unless bundles cannot safely be sent on it. The daemon's mail goes only to its configured address. */
   get outlet(): ClaSession | undefined {
-    return this.session?.receiveOnly ? undefined : this.session;
+    const { session } = this;
+    return session?.receiveOnly || (!session?.active && this.context.daemon?.has(this.peer)) ? undefined : session;
   }
 
   get receiving(): boolean {

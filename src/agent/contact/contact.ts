@@ -73,7 +73,7 @@ export class Contact implements ConnectionOwner {
       transferMru: () => this.lastSession?.transferMru ?? 0,
       daemonIds: () => (daemon?.has(nodeId) ? daemon.ids : []),
       ipnOnly: () => this.nextHop?.ipnOnly ?? false,
-      onlySends: () => this.lastSession?.receiveOnly ?? false,
+      onlySends: () => !this.carrier.outlet,
     };
     this.neighbor = state.router.open(nodeId, { unlinked: connection ? undefined : unlinked, wake: () => this.wake() });
     this.carrier = new Carrier(context, nodeId, () => this.sessionsChanged());
@@ -125,7 +125,7 @@ export class Contact implements ConnectionOwner {
   }
 
   attach(session: ClaSession): void {
-    const heldUp = this.lastSession?.receiveOnly;
+    const heldUp = this.carrier.session && !this.carrier.outlet;
     this.carrier.add(session);
     this.lastSession = this.carrier.session;
     if (!this.connection && !this.neighbor.met) this.nextRound();

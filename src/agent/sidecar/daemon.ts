@@ -11,6 +11,9 @@ import { idShownToDaemon, isIpn, readsOnlyIpn, STAND_IN_ID } from './schemes.js'
 /** The addresses that a process has when it dials another on its own machine. */
 const OWN_ADDRESSES = ['127.0.0.1', '::1'];
 const SENDS_BPV6 = 'it sends BPv6 bundles, which this node cannot carry: set it and its applications to BPv7';
+const SILENT = ': the port may be for another TCPCL version, or for MTCP';
+
+const wasReached = (error: unknown): boolean => !messageOf(error).startsWith('cannot connect');
 
 export interface DaemonOptions {
   settings: Settings;
@@ -49,8 +52,8 @@ export class Daemon implements Exemption {
 
   /** Why it cannot be reached, or what else keeps bundles from crossing. */
   problem(connected: boolean): string | undefined {
-    if (this.sendsBpv6) return SENDS_BPV6;
-    return connected ? undefined : (this.failure ?? 'not connected yet');
+    const down = connected ? [] : [this.failure ?? 'not connected yet'];
+    return [...down, ...(this.sendsBpv6 ? [SENDS_BPV6] : [])].join('; ') || undefined;
   }
 
   has(nodeId: NodeId): boolean {
@@ -93,9 +96,9 @@ export class Daemon implements Exemption {
       );
     };
     let error = await tryAs(usual);
-    const turnedAway = codeOf(error) === 'UNAVAILABLE' && !messageOf(error).startsWith('cannot connect');
+    const turnedAway = codeOf(error) === 'UNAVAILABLE' && wasReached(error);
     if (turnedAway && !isIpn(usual) && this.ipnOnly && !signal.aborted) error = await tryAs(STAND_IN_ID);
-    if (error) this.failure = messageOf(error);
+    if (error) this.failure = messageOf(error) + (codeOf(error) === 'TIMEOUT' && wasReached(error) ? SILENT : '');
     return this.failure;
   }
 

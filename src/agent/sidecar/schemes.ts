@@ -6,6 +6,8 @@ import { valueFor } from '../config/values.js';
 
 /** What a node with no ipn id shows to such a peer. It is the last number for private use (RFC 9758). */
 export const STAND_IN_ID: NodeId = 'ipn:16383.0';
+/** dtn7-go has the opposite trouble: it reads no ipn id that ends in 0, as each node id does. */
+const DTN_STAND_IN_ID: NodeId = 'dtn://prophet-sidecar/';
 
 export const isIpn = (id: NodeId): boolean => id.startsWith('ipn:');
 
@@ -31,6 +33,7 @@ export const ipnIdOf = (nodeIds: readonly NodeId[]): NodeId => nodeIds.find(isIp
  */
 export function idShownToDaemon(settings: Settings, nodeIds: readonly [NodeId, ...NodeId[]], cla: string): NodeId {
   const stated = settings.serves.length > 0 || settings.peerSchemes.some(({ peer }) => peer === undefined);
+  if (cla === 'mtcp' && !settings.serves.some(isIpn)) return nodeIds.find((id) => !isIpn(id)) ?? DTN_STAND_IN_ID;
   if (!readsOnlyIpn(settings, settings.serves, cla, true)) return nodeIds[0];
   return stated || cla === 'tcpcl3' ? ipnIdOf(nodeIds) : (nodeIds.find(isIpn) ?? nodeIds[0]);
 }

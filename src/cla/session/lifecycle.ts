@@ -32,6 +32,8 @@ export class Lifecycle {
   peerTerminated = false;
   readonly closed: Promise<string>;
   private reason = '';
+  /** Ours, while it waits for our last answers. */
+  private term: Message | undefined;
   private resolveClosed = (_reason: string): void => {};
   private ownDeadline: Timer | undefined;
   private peerDeadline: Timer | undefined;
@@ -80,6 +82,7 @@ export class Lifecycle {
   review(): void {
     if (this.state === 'open' || this.session.sending()) return;
     this.sendTerm(termMessage(this.setup.format, 'unknown'));
+    if (!this.session.receiving()) this.flushTerm();
     if (this.state !== 'ending' || !this.peerTerminated || this.session.receiving()) return;
     this.state = 'complete';
     this.session.completed();
@@ -89,6 +92,7 @@ export class Lifecycle {
   /** Ends the session without waiting for transfers. With `term`, the peer is told why. */
   abort(reason: string, term?: TermReason): void {
     if (term) this.sendTerm(termMessage(this.setup.format, term));
+    if (term) this.flushTerm();
     if (this.state !== 'complete') this.reason = reason;
     this.finish();
   }
@@ -113,6 +117,12 @@ export class Lifecycle {
     if (!this.beforeTerm) return;
     this.state = 'ending';
     this.session.cut('unsent');
-    this.session.send(message);
+    this.term = message;
+    if (!this.setup.format.termComesLast) this.flushTerm();
+  }
+
+  private flushTerm(): void {
+    if (this.term) this.session.send(this.term);
+    this.term = undefined;
   }
 }

@@ -4,7 +4,15 @@ import { readSdnv, sdnvLength, writeSdnv } from '../../common/sdnv.js';
 import { KIB } from '../../common/units.js';
 import type { RefusalReason } from '../types.js';
 import type { FieldReader } from '../wire/fields.js';
-import { END, type Handicaps, type Message, START, type UnknownMessage, type WireFormat } from '../wire/messages.js';
+import {
+  END,
+  type Handicaps,
+  type Message,
+  type Segment,
+  START,
+  type UnknownMessage,
+  type WireFormat,
+} from '../wire/messages.js';
 import { MAGIC, wrongMagic, wrongVersion } from './contact.js';
 
 /** RFC 7242 tables 1 to 4. */
@@ -21,6 +29,7 @@ const OUR_FLAGS = FLAGS.acks | FLAGS.refusals | FLAGS.lengths;
 const SEGMENT_SIZE = 64 * KIB;
 /** For an answer that belongs to no transfer of ours. */
 const NO_TRANSFER = 2n ** 64n - 1n;
+const NOTHING = Buffer.alloc(0);
 
 function sdnv(value: number): Buffer {
   const bytes = Buffer.allocUnsafe(sdnvLength(value));
@@ -46,6 +55,7 @@ export class Version3Format implements WireFormat {
   };
   readonly termReasons = TERM_REASONS;
   readonly maxSegments = Number.POSITIVE_INFINITY;
+  readonly termComesLast = true;
   readonly initName = 'contact header';
   /** Undefined until the peer's contact header has come. */
   private peerFlags: number | undefined;
@@ -54,6 +64,7 @@ export class Version3Format implements WireFormat {
   private announced: number | undefined;
   private readonly unanswered: { id: bigint; total: number | undefined }[] = [];
   private shutDown = false;
+  private midSegment = false;
 
   handicaps(): Handicaps {
     const refusals = this.agreed(FLAGS.acks | FLAGS.refusals);
@@ -108,28 +119,34 @@ export class Version3Format implements WireFormat {
         return Buffer.concat([MAGIC, fixed, sdnv(eid.length), eid]);
       }
       case 'XFER_SEGMENT':
-        if (message.flags & START && this.agreed(FLAGS.acks))
-          this.unanswered.push({ id: message.id, total: message.total });
+        if (!this.agreed(FLAGS.acks)) return this.partOfOneSegment(message);
+        if (message.flags & START) this.unanswered.push({ id: message.id, total: message.total });
         return Buffer.concat([header('DATA_SEGMENT', message.flags), sdnv(message.length)]);
       case 'XFER_ACK':
         return Buffer.concat([header('ACK_SEGMENT'), sdnv(message.length)]);
       case 'XFER_REFUSE':
         return header('REFUSE_BUNDLE', Math.max(0, REFUSALS.indexOf(message.reason)));
       case 'KEEPALIVE':
-        return header('KEEPALIVE');
+        return this.midSegment ? NOTHING : header('KEEPALIVE');
       case 'SESS_TERM':
         return this.shutdown(message.reply ? NO_REASON : message.code);
       default:
-        return Buffer.alloc(0);
+        return NOTHING;
     }
   }
 
   /** Only the first is sent. A reason that version 3 lacks goes as "busy". */
   shutdown(code = NO_REASON): Buffer {
-    if (this.shutDown) return Buffer.alloc(0);
+    if (this.shutDown || this.midSegment) return NOTHING;
     this.shutDown = true;
     if (code === NO_REASON) return header('SHUTDOWN');
     return Buffer.concat([header('SHUTDOWN', SHUTDOWN.reason), Buffer.of(code < 0 ? BUSY : code)]);
+  }
+
+  /** µD3TN reads only a bundle that is all in one segment. With no acknowledgements, nothing is gained by more. */
+  private partOfOneSegment({ flags, length, total = length }: Segment): Buffer {
+    this.midSegment = !(flags & END);
+    return flags & START ? Buffer.concat([header('DATA_SEGMENT', START | END), sdnv(total)]) : NOTHING;
   }
 
   private agreed(flags: number): boolean {

@@ -94,6 +94,8 @@ export interface WireFormat {
   readonly termReasons: readonly TermReason[];
   /** What the protocol calls SESS_INIT, if it has another name for it. */
   readonly initName?: string;
+  /** Whether no answer may follow SESS_TERM. */
+  readonly termComesLast?: boolean;
   /** The most segments that a transfer can have. */
   readonly maxSegments: number;
   /** Asked once the peer's SESS_INIT has come. */

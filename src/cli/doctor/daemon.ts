@@ -3,7 +3,6 @@ import { type DaemonAddress, daemonAddress } from '../../agent/config/values.js'
 import { makeDaemonLayer } from '../../agent/parts.js';
 import type { DaemonStatus } from '../../agent/report/daemon.js';
 import { Daemon } from '../../agent/sidecar/daemon.js';
-import { STAND_IN_ID } from '../../agent/sidecar/schemes.js';
 import { STOPPING } from '../../bpa/stock.js';
 import { systemClock } from '../../common/clock.js';
 import { messageOf } from '../../common/errors.js';
@@ -11,11 +10,14 @@ import { silentLogger } from '../../common/log.js';
 import { systemSockets } from '../../common/tcp.js';
 import { type Finding, fault, ok } from './finding.js';
 
+/** Under the node's own id, the daemon would hand over bundles that nothing here stores. */
+const PROBE_ID = 'ipn:16382.0';
+
 const ADVICE: [sign: RegExp, advice: string][] = [
   [/TCPCL version/, 'correct the scheme of --daemon: ION and µD3TN have tcpcl3://, and HDTN and Hardy tcpcl://'],
   [/require TLS/, "turn the daemon's need for TLS off on this link (tlsIsRequired in HDTN, require-tls in Hardy)"],
   [/BPv6/, 'in HDTN, give the applications --use-bp-version-7; ION must be built for BPv7'],
-  [/does not speak TCPCL|header came|Header came/i, 'check that this is its TCPCL port; for MTCP, write mtcp://'],
+  [/does not speak TCPCL/, 'check that this is its TCPCL port; for MTCP, write mtcp://'],
   [/own port/, 'give this node its own --node-id and --tcpcl-port'],
 ];
 
@@ -29,12 +31,11 @@ function finding(url: string, ids: readonly string[], problem: string | null): F
   );
 }
 
-/** It dials under the stand-in id. Under the node's own, the daemon would hand over bundles that nothing here stores. */
 async function probe(settings: Settings, address: DaemonAddress): Promise<Finding> {
   const url = settings.daemon as string;
-  const daemon = new Daemon({ settings, address, ownIds: [STAND_IN_ID], heard: undefined, idsChanged() {} });
+  const daemon = new Daemon({ settings, address, ownIds: [PROBE_ID], heard: undefined, idsChanged() {} });
   const layer = await makeDaemonLayer(settings, daemon, systemSockets);
-  const node = { nodeId: STAND_IN_ID, clock: systemClock, log: silentLogger, transferMru: settings.storeLimit };
+  const node = { nodeId: PROBE_ID, clock: systemClock, log: silentLogger, transferMru: settings.storeLimit };
   await layer.start({ ...node, established: (session) => daemon.answered(session), receive: () => STOPPING });
   const problem = await daemon.dial(layer, new AbortController().signal);
   await layer.stop();

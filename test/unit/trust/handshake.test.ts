@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { expect, it, onTestFinished } from 'vitest';
+import { faultOf } from '../../../src/cla/quic/faults.js';
 import { VirtualClock } from '../../support/virtual-clock.js';
 import { makeZone, trustFrom } from '../../support/zone.js';
 
@@ -90,4 +91,12 @@ it('gives a client that has begun the time that a slow link takes', async () => 
   await expect.poll(() => server.bytesRead).toBe(3);
   await clock.advance(40_000);
   expect(await result).toContain('no result within 40s');
+});
+
+it('names the alert with which a peer turns the handshake down', async () => {
+  const { client, server } = await pair();
+  server.once('data', () => server.write(Buffer.from('1503030002022f', 'hex')));
+  await expect((await member()).secure(client, 'client')).rejects.toThrow('(TLS alert 47, illegal_parameter)');
+  const closed = { peerError: () => ({ isApp: false, errorCode: 0x100 + 47 }) };
+  expect(faultOf(closed)).toMatchObject({ code: 'UNTRUSTED', message: expect.stringContaining('TLS alert 47') });
 });
