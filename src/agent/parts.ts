@@ -38,8 +38,9 @@ function sessionOptions({ settings, trust, sockets, daemon, ownIds }: LayerParts
     transferMruOf: (peer: NodeId) => valueFor(settings.peerMru, peer),
     shownId(peer: NodeId | undefined, cla: string): NodeId | undefined {
       if (peer !== undefined && daemon?.has(peer)) return daemon.knowsUsAs;
-      const known = peer !== undefined || cla === 'tcpcl3';
-      return known && readsOnlyIpn(settings, peer ? [peer] : [], cla, false) ? ipnIdOf(ownIds) : undefined;
+      // A PRoPHET neighbour must see the id of its Hello.
+      const plain = cla === 'tcpcl3' || (peer !== undefined && settings.peerSchemes.some((one) => one.peer === peer));
+      return plain && readsOnlyIpn(settings, peer ? [peer] : [], cla, false) ? ipnIdOf(ownIds) : undefined;
     },
   };
 }

@@ -90,7 +90,7 @@ export class PlainNode {
     const data = encodeBundle({ ...parcel.primary, blocks });
     const result = await this.session?.send({ length: data.length, data });
     if (result?.outcome === 'acknowledged' || result?.reason === 'completed') ledger.accepted(parcel, parcel.id);
-    else if (data.length <= (this.session?.transferMru ?? data.length)) this.outbox.push(parcel);
+    else if (data.length <= this.zone.gateway.plan.settings.storeLimit) this.outbox.push(parcel);
   }
 
   /** With `lateOn`, a bundle is stored only a while after it was read, and a kill in between loses it. */

@@ -27,6 +27,8 @@ export interface ContactHost {
   sourcesOf(nodeId: NodeId): string[];
   /** Whether there is evidence that the node at the other end does not speak PRoPHET. */
   isPlain(session: ClaSession): boolean;
+  /** A neighbour without a link is still in contact, but only by a session that it dialled. */
+  undialled(nodeId: NodeId): void;
   ended(contact: Contact): void;
 }
 
@@ -199,6 +201,7 @@ export class Contact implements ConnectionOwner {
     this.lastSession = carrier.session ?? this.lastSession;
     if (!connection && !carrier.session) this.end(gone(carrier.reason));
     else neighbor.handleSessionChange(context.clock.now());
+    if (!connection && carrier.session?.active === false) this.host.undialled(this.nodeId);
     this.wake();
   }
 

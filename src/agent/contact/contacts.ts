@@ -125,12 +125,13 @@ export class Contacts {
 
   private begin(peer: NodeId, connection: Connection | undefined): Contact {
     const { state, log } = this.context;
-    const { advertisedPorts, sourcesOf, isPlain } = this.host;
+    const { advertisedPorts, sourcesOf, isPlain, undialled } = this.host;
     this.forget(peer);
     const contact = new Contact(this.context, peer, connection, {
       advertisedPorts,
       sourcesOf,
       isPlain,
+      undialled,
       ended: () => this.ended(contact),
     });
     this.current.set(peer, contact);

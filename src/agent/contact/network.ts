@@ -28,6 +28,7 @@ export class Network {
       advertisedPorts: (nodeId, host) => this.dialer.advertisedPorts(nodeId, host),
       sourcesOf: (nodeId) => this.dialer.sourcesOf(nodeId),
       isPlain: (session) => this.isPlain(session),
+      undialled: (nodeId) => this.dialer.contactEnded(nodeId),
       ended: (nodeId) => this.dialer.contactEnded(nodeId),
     });
     this.links = new Links(context, this.contacts);

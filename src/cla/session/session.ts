@@ -115,6 +115,11 @@ export class Session implements ClaSession {
     return [...this.lanes].some((lane) => lane.receiver.busy);
   }
 
+  /** Whether the peer has begun a message and not finished it. */
+  get midMessage(): boolean {
+    return this.control.midMessage;
+  }
+
   get lastHeard(): number {
     return this.held ? this.setup.host.clock.now() : this.upkeep.lastHeard;
   }
@@ -183,11 +188,11 @@ export class Session implements ClaSession {
 
   private openSink(length: number | undefined): BundleSink | Refusal {
     const { host, refusals } = this.setup;
-    const { noAcks = false, noRefusals } = this.handicaps;
-    const open = () => (this.life.beforeTerm && this.answering ? host.receive(this, length) : TERMINATING);
+    const { noAcks, noRefusals } = this.handicaps;
+    const open = () => (noAcks || (this.life.beforeTerm && this.answering) ? host.receive(this, length) : TERMINATING);
     if (!noRefusals) return open();
-    // A peer that acknowledges is not held up, because its answers, which would make room, wait behind its bundles.
-    const waits = () => noAcks && this.life.beforeTerm;
+    // A peer that acknowledges keeps its bundle, and must not be held up: its answers are what would make room.
+    const waits = noAcks ? () => this.life.state !== 'closed' : undefined;
     return new UnrefusingSink({ clock: host.clock, open, waits, refused: (refusal) => refusals.byUs(this, refusal) });
   }
 

@@ -3,14 +3,14 @@ import { MIB, SECOND } from '../../common/units.js';
 import type { BundleSink, Refusal } from '../types.js';
 
 const RETRY = SECOND;
-/** A node judges a bundle within its first 64 KiB or so, and this much is kept to show it again. */
-const MAX_REPLAY = MIB;
+/** This much of a bundle is kept in memory, to be offered to the node again when it had no room. */
+const MAX_KEPT = MIB;
 
 export interface UnrefusingOptions {
   clock: Clock;
   open(): BundleSink | Refusal;
-  /** Whether to hold the sender up until there is room. Otherwise the want of room is returned as a refusal. */
-  waits(): boolean;
+  /** For a peer that forgets what it has sent: whether to go on waiting for room. Otherwise that is a refusal. */
+  waits?: (() => boolean) | undefined;
   refused(refusal: Refusal): void;
 }
 
@@ -23,22 +23,26 @@ const isFinal = ({ reason }: Refusal): boolean => reason === 'completed' || reas
  */
 export class UnrefusingSink implements BundleSink {
   private sink: BundleSink | undefined;
-  private discarding = false;
-  private kept: Uint8Array[] | undefined = [];
+  private state: 'passing' | 'without room' | 'discarding' = 'passing';
+  /** A copy, since many small views would pin many large buffers. */
+  private kept: Buffer | undefined;
   private length = 0;
 
-  constructor(private readonly options: UnrefusingOptions) {}
+  constructor(private readonly options: UnrefusingOptions) {
+    this.kept = options.waits && Buffer.alloc(0);
+  }
 
-  write(chunk: Uint8Array): Promise<Refusal | undefined> | undefined {
-    if (this.discarding) return undefined;
-    if (this.length > MAX_REPLAY) this.kept = undefined;
-    this.length += chunk.length;
-    this.kept?.push(chunk);
-    return this.persist([chunk], false);
+  async write(chunk: Uint8Array): Promise<Refusal | undefined> {
+    if (this.state === 'discarding') return undefined;
+    this.keep(chunk);
+    const refusal = this.state === 'passing' ? this.judge(await this.feed(chunk, false)) : undefined;
+    // Reading goes on while it can, because what makes room may come behind this bundle.
+    return this.state === 'without room' && this.length > MAX_KEPT ? this.waitForRoom(false) : refusal;
   }
 
   async end(): Promise<Refusal | undefined> {
-    return this.discarding ? undefined : this.persist([], true);
+    const refusal = this.state === 'passing' ? this.judge(await this.feed(undefined, true)) : undefined;
+    return this.state === 'without room' ? this.waitForRoom(true) : refusal;
   }
 
   abort(invalid?: boolean): void {
@@ -46,30 +50,41 @@ export class UnrefusingSink implements BundleSink {
     this.sink = undefined;
   }
 
-  private async persist(fresh: Uint8Array[], last: boolean): Promise<Refusal | undefined> {
-    const { clock, waits, refused } = this.options;
-    let refusal = await this.feed(fresh, last);
-    if (refusal && (isFinal(refusal) || waits())) refused(refusal);
-    while (refusal?.reason === 'no-resources' && this.kept && waits()) {
-      await sleep(clock, RETRY);
-      refusal = await this.feed(this.kept, last);
+  private keep(chunk: Uint8Array): void {
+    const length = this.length + chunk.length;
+    if (this.length > MAX_KEPT) this.kept = undefined;
+    if (this.kept && length > this.kept.length)
+      this.kept = Buffer.concat([this.kept], Math.max(length, Math.min(2 * length, MAX_KEPT)));
+    this.kept?.set(chunk, this.length);
+    this.length = length;
+  }
+
+  /** Returns the refusal if it must go to the caller. */
+  private judge(refusal: Refusal | undefined): Refusal | undefined {
+    const { waits, refused } = this.options;
+    const again = refusal?.reason === 'no-resources' && this.kept !== undefined && waits?.();
+    if (refusal && (again ? this.state === 'passing' : isFinal(refusal))) refused(refusal);
+    this.state = again ? 'without room' : refusal ? 'discarding' : 'passing';
+    return refusal && !again && !isFinal(refusal) ? refusal : undefined;
+  }
+
+  private async waitForRoom(last: boolean): Promise<Refusal | undefined> {
+    let refusal: Refusal | undefined;
+    while (this.state === 'without room') {
+      await sleep(this.options.clock, RETRY);
+      refusal = this.judge(await this.feed(this.kept?.subarray(0, this.length), last));
     }
-    this.discarding = refusal !== undefined;
-    return refusal && !isFinal(refusal) ? refusal : undefined;
+    return refusal;
   }
 
   /** After a refusal no sink is open. */
-  private async feed(chunks: readonly Uint8Array[], last: boolean): Promise<Refusal | undefined> {
+  private async feed(bytes: Uint8Array | undefined, last: boolean): Promise<Refusal | undefined> {
     const sink = this.sink ?? this.options.open();
     if ('reason' in sink) return sink;
     this.sink = sink;
-    for (const chunk of chunks) {
-      const refusal = await sink.write(chunk);
-      if (!refusal) continue;
-      this.abort(refusal.reason === 'not-acceptable');
-      return refusal;
-    }
-    if (!last) return undefined;
+    const refusal = bytes && (await sink.write(bytes));
+    if (refusal) this.abort(refusal.reason === 'not-acceptable');
+    if (refusal || !last) return refusal;
     this.sink = undefined;
     return sink.end();
   }

@@ -121,7 +121,7 @@ export class TcpclLayer implements ConvergenceLayer {
         transport.write(format.shutdown());
         transport.flush();
       },
-      connect: active ? () => dialTcp(remote, undefined, options) : undefined,
+      connect: () => dialTcp(remote, undefined, options),
     };
     return registry.open({
       ...opening,
@@ -129,7 +129,7 @@ export class TcpclLayer implements ConvergenceLayer {
       format,
       options: { ...options, segmentMru: Number.POSITIVE_INFINITY },
       initBeforeTerm: true,
-      wrap: (session) => (session.handicaps.noAcks ? new UnacknowledgedSession(session, parts) : session),
+      wrap: (session) => (active && session.handicaps.noAcks ? new UnacknowledgedSession(session, parts) : session),
     });
   }
 }

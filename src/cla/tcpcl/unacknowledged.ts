@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import { Alarm } from '../../common/alarm.js';
 import { type Clock, sleep } from '../../common/clock.js';
 import { closesCleanly, outlives, TIME_TO_OBJECT } from '../read-receipt.js';
+import type { Session } from '../session/session.js';
 import type { ClaSession, OutgoingBundle, TransferResult } from '../types.js';
 
 const CUT: TransferResult = { outcome: 'cut', acknowledged: 0 };
@@ -13,8 +14,8 @@ export interface UnacknowledgedParts {
   limit: number;
   /** Tells the peer that the session ends. */
   shutdown(): void;
-  /** Opens a bare connection to the peer. Absent if the peer dialled, so that its port is unknown. */
-  connect?: (() => Promise<Duplex>) | undefined;
+  /** Opens a bare connection to the peer. */
+  connect(): Promise<Duplex>;
 }
 
 /**
@@ -34,23 +35,27 @@ export class UnacknowledgedSession implements ClaSession {
   private written = false;
   private receipt: Promise<boolean> | undefined;
   private readonly taken: Promise<boolean>;
+  private decide = (_taken: boolean | Promise<boolean>): void => {};
   private readonly quiet: Alarm;
 
   constructor(
-    private readonly session: ClaSession,
+    private readonly session: Session,
     private readonly parts: UnacknowledgedParts,
   ) {
     ({ cla: this.cla, peer: this.peer, remote: this.remote, active: this.active } = session);
     this.transferMru = session.transferMru;
     this.quiet = new Alarm(parts.clock, () => this.endBatch());
-    this.taken = session.closed.then(() => {
-      this.quiet.stop();
-      return this.receipt ?? false;
+    // The verdict does not wait for the session, whose last bundle may be waiting for the room that it frees.
+    this.taken = new Promise((resolve) => {
+      this.decide = resolve;
     });
-    this.closed = this.taken.then(async (taken) => {
+    this.closed = session.closed.then(async (reason) => {
+      this.quiet.stop();
+      this.decide(false);
+      const taken = await this.taken;
       // The node must hear of each bundle before it starts another contact, or it would send them again.
       await sleep(parts.clock, 0);
-      return taken ? 'it was ended to confirm the bundles sent' : session.closed;
+      return taken ? 'it was ended to confirm the bundles sent' : reason;
     });
   }
 
@@ -85,8 +90,11 @@ export class UnacknowledgedSession implements ClaSession {
 
   private endBatch(): void {
     if (this.writing > 0 || !this.written) return;
-    if (this.receiving) this.quiet.by(this.parts.clock.now() + TIME_TO_OBJECT);
-    else this.receipt ??= this.confirm();
+    if (this.session.midMessage) this.quiet.by(this.parts.clock.now() + TIME_TO_OBJECT);
+    else if (!this.receipt) {
+      this.receipt = this.confirm();
+      this.decide(this.receipt);
+    }
   }
 
   private async confirm(): Promise<boolean> {
@@ -96,7 +104,6 @@ export class UnacknowledgedSession implements ClaSession {
       this.session.destroy('the peer did not close the connection cleanly');
       return false;
     }
-    if (!connect) return true;
     const witness = await connect().catch(() => undefined);
     const alive = witness !== undefined && (await outlives(witness.resume(), clock));
     witness?.destroy();

@@ -66,10 +66,12 @@ export class Version3Format implements WireFormat {
   private shutDown = false;
   private midSegment = false;
 
-  handicaps(): Handicaps {
+  handicaps({ active } = { active: true }): Handicaps {
     const refusals = this.agreed(FLAGS.acks | FLAGS.refusals);
     // A refusal may or may not be repeated for segments that have crossed it, and a repeat would hit the next bundle.
-    return { noAcks: !this.agreed(FLAGS.acks), noRefusals: !refusals, lockstep: refusals };
+    const handicaps = { noAcks: !this.agreed(FLAGS.acks), noRefusals: !refusals, lockstep: refusals };
+    // Only a peer that can be dialled can show that it has outlived a batch.
+    return { ...handicaps, receiveOnly: handicaps.noAcks && !active };
   }
 
   /** It may be called again with more of the same bytes, so nothing changes until a message is whole. */

@@ -1,8 +1,17 @@
 import { MAX_EID_BYTES, type NodeId, nodeIdOf } from '../../bundle/eid.js';
 import { ProphetError } from '../../common/errors.js';
+import { RecentMap } from '../../common/recent.js';
 import { NodeRanges } from './ranges.js';
 
 const hasRanges = (key: string): boolean => key.startsWith('ipn:') && key.includes('[');
+
+/** Each look-up of an unknown node tries every pattern, so none is parsed twice. */
+const parsed = new RecentMap<string, NodeRanges | undefined>(2048);
+
+function rangesOf(pattern: string): NodeRanges | undefined {
+  if (!parsed.has(pattern)) parsed.set(pattern, NodeRanges.parse(pattern));
+  return parsed.get(pattern);
+}
 
 /** Whether a table key stands for many nodes. */
 export function isPattern(key: string): boolean {
@@ -24,7 +33,7 @@ export function parsePattern(text: string): string {
 
 /** Matches without backtracking, since patterns come from peers. */
 export function matches(pattern: string, node: NodeId): boolean {
-  if (hasRanges(pattern)) return NodeRanges.parse(pattern)?.has(node) ?? false;
+  if (hasRanges(pattern)) return rangesOf(pattern)?.has(node) ?? false;
   const [head = '', ...parts] = pattern.split('*');
   const tail = parts.pop();
   if (tail === undefined) return pattern === node;
@@ -41,7 +50,7 @@ export function matches(pattern: string, node: NodeId): boolean {
 /** A longer pattern is taken to be the narrower. Ranges count as long as the pattern with `*` that is as narrow. */
 export function narrowness(pattern: string): number {
   if (!hasRanges(pattern)) return pattern.length;
-  return pattern.indexOf('[') + '*.0'.length + (NodeRanges.parse(pattern)?.digitsFixed ?? 0);
+  return pattern.indexOf('[') + '*.0'.length + (rangesOf(pattern)?.digitsFixed ?? 0);
 }
 
 /** The narrowest of the patterns that match `node`. */

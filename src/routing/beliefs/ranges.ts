@@ -1,7 +1,7 @@
 import type { NodeId } from '../../bundle/eid.js';
 
 const LARGEST = 2 ** 32 - 1;
-/** Patterns come from peers, and each is read at every look-up of an unknown node. */
+/** Patterns come from peers, and each is tried at every look-up of an unknown node. */
 const MAX_SPANS = 32;
 const RANGES = /^(ipn:(?:[1-9]\d{0,9}\.)?)\[([\d,!-]+)\](?:\.[0*])?$/;
 
@@ -43,7 +43,8 @@ export class NodeRanges {
 
   has(node: NodeId): boolean {
     const digits = node.startsWith(this.prefix) && /^(\d+)\.0$/.exec(node.slice(this.prefix.length))?.[1];
-    return Boolean(digits) && this.spans.some(([first, last]) => first <= Number(digits) && Number(digits) <= last);
+    const number = digits ? Number(digits) : -1;
+    return this.spans.some(([first, last]) => first <= number && number <= last);
   }
 }
 

@@ -160,8 +160,8 @@ export class Cargo {
   private add(info: BundleInfo): BundleRecord {
     const { bundles, routes } = this.parts;
     const held = bundles.add(info, this.isLocal(info), this.isServed(info));
-    const ours = info.from === undefined || (!info.fragment && routes.served.includes(info.from));
-    bundles.setCustody(held, held.local || held.served || ours);
+    held.original = info.from === undefined || routes.served.includes(info.from);
+    bundles.setCustody(held, held.local || held.served || held.original);
     return held;
   }
 

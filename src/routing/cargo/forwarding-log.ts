@@ -51,7 +51,7 @@ export class ForwardingLog {
     held.bestP = Math.max(held.bestP, p);
     held.favour += (1 - held.favour) * p;
     held.linearFavour += p;
-    if (!held.served && (!held.info.fragment || !held.info.from)) this.bundles.setCustody(held, false);
+    if (!held.served && (!held.info.fragment || held.original)) this.bundles.setCustody(held, false);
     this.host.historyChanged?.(held);
   }
 

@@ -29,6 +29,8 @@ export interface BundleRecord extends ForwardingHistory {
   readonly local: boolean;
   /** Whether it is addressed to this node's bundle daemon. It waits here, and counts as delivered once that has it. */
   served: boolean;
+  /** Whether it was made here or came from the daemon, so that at first there is no other copy. */
+  original: boolean;
   /** Whether its endpoints allow it to leave this node. */
   readonly mayTravel: boolean;
   /** A small number that no other held bundle has, to index arrays by. */

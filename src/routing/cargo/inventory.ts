@@ -78,6 +78,7 @@ export class Inventory {
       target,
       local,
       served,
+      original: false,
       mayTravel: mayTravel(info),
       slot: this.freeSlots.pop() ?? this.byKey.size,
       order: this.arrivals++,

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { announcement } from '../../../src/agent/sidecar/announcer.js';
 import { readExtension } from '../../../src/bundle/extensions.js';
+import { systemClock } from '../../../src/common/clock.js';
 import { eventually } from '../../../src/contracts/case.js';
 import { MemoryLayer, MemoryNetwork } from '../../../src/index.js';
 import { STRATEGY_NAMES } from '../../../src/routing/index.js';
@@ -19,6 +20,11 @@ const shows = (node, fields) => expect.poll(() => node.status().daemon, { timeou
 const gets = (daemon, ...payloads) =>
   expect.poll(() => daemon.payloads().sort(), { timeout: 30_000 }).toEqual(payloads);
 const sender = (sidecar, settings = {}) => start('a', { alias: 'ipn:1.0', ...peerAt(sidecar), ...settings });
+
+function skippingClock() {
+  const clock = { ...systemClock, skipped: 0, now: () => systemClock.now() + clock.skipped };
+  return clock;
+}
 
 async function besideIon(settings = {}) {
   const daemon = await rawDaemon(speaksV3('ipn:9.0'));
@@ -80,6 +86,42 @@ test('fragments are joined first, and a bundle from the daemon is not evicted be
   daemon.latest().write(segmentV3(bundle('ipn:77.1', 'far')));
   await holds(sidecar, 1);
   expect(sidecar.bundles()).toMatchObject([{ from: 'ipn:9.0', evictionRank: null }]);
+});
+
+test('the daemon is dialled again although a session of its own is still up', async () => {
+  const clock = skippingClock();
+  const daemon = await rawDaemon(speaksV3('ipn:9.0'));
+  const sidecar = await start('side', { daemon: url('tcpcl3', daemon), alias: 'ipn:5.0', keepalive: '1m' }, { clock });
+  await shows(sidecar, { connected: true });
+  const ours = daemon.latest();
+  daemon.dial(sidecar.ports.tcpcl);
+  clock.skipped = 11_000;
+  await sleep(500);
+  ours.destroy();
+  await expect.poll(() => daemon.callers.length, { timeout: 10_000 }).toBe(3);
+});
+
+test("the daemon's fragments are the only copies too", async () => {
+  const { daemon, sidecar } = await besideIon();
+  daemon.latest().write(segmentV3(bundle('ipn:77.1', 'part', { fragment: { offset: 4, totalLength: 20 } })));
+  await holds(sidecar, 1);
+  expect(sidecar.bundles()).toMatchObject([{ evictionRank: null }]);
+});
+
+test('a bundle that waits for room does not hold up the confirmation that makes it', async () => {
+  const answer = (daemon) => daemon.latest().write(segmentV3(bundle('dtn://side/in', Buffer.alloc(300_000))));
+  const daemon = await rawDaemon(speaksV3('ipn:9.0', 0, answer));
+  const sidecar = await start('side', { daemon: url('tcpcl3', daemon), alias: 'ipn:5.0', storeLimit: '1MB' });
+  await shows(sidecar, { connected: true });
+  await sidecar.send('ipn:9.1', Buffer.alloc(800_000));
+  expect(await take(sidecar, 'dtn://side/in')).toHaveLength(300_000);
+});
+
+test('--peer-schemes for every peer leaves PRoPHET neighbours alone', async () => {
+  const { daemon, sidecar } = await besideIon({ peerSchemes: 'ipn' });
+  await (await sender(sidecar)).send('ipn:9.1', Buffer.from('through'));
+  await gets(daemon, 'through');
+  expect(sidecar.neighbors().find(({ nodeId }) => nodeId === 'dtn://a/').claReason).toBe('chosen by the peer');
 });
 
 test('a daemon that takes less than a whole bundle is given no fragments', async () => {
