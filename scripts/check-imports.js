@@ -16,6 +16,7 @@ const ALLOWED = {
   bpa: ['store', 'cla', 'bundle'],
   agent: ['bundle', 'routing', 'protocol', 'trust', 'cla', 'discovery', 'store', 'bpa'],
   control: ['agent', 'bundle'],
+  jobs: ['control', 'agent', 'store', 'bundle'],
   page: ['agent'],
   sim: ['protocol', 'routing', 'bundle'],
   contracts: ['bundle', 'routing', 'cla', 'discovery', 'bpa'],

@@ -1,13 +1,18 @@
 import type { NodeParts } from './agent/assemble.js';
 import { optionLayer, resolveSettings } from './agent/config/resolve.js';
 import type { SettingsInput } from './agent/config/settings.js';
-import type { ProphetNode } from './agent/node.js';
-import { serveNode } from './control/serve.js';
+import type { Checked } from './agent/config/typed.js';
+import type { ProphetNode } from './agent/prophet-node.js';
+import { startWithJobs } from './jobs/start.js';
 
+export type { PingOptions, Pong } from './agent/apps/ping.js';
+export type { LinesOptions, Payload, PostOptions } from './agent/apps/post.js';
+export type { SendState, SentRow } from './agent/apps/sent.js';
 export type { NodeParts } from './agent/assemble.js';
-export type { SettingsInput as NodeSettings } from './agent/config/settings.js';
-export type { ProphetNode, Route } from './agent/node.js';
-export type { BundleRow } from './agent/report/bundles.js';
+export type { NodeSettings } from './agent/config/typed.js';
+export type { ProphetNode, Route } from './agent/prophet-node.js';
+export type { Reloaded } from './agent/reload.js';
+export type { BundleFilter, BundleRow } from './agent/report/bundles.js';
 export type { DaemonStatus } from './agent/report/daemon.js';
 export type { EncounterRow } from './agent/report/encounters.js';
 export type { NeighborRow } from './agent/report/neighbors.js';
@@ -30,7 +35,7 @@ export { BLOCK_FLAGS, BLOCK_TYPES, type Block, BUNDLE_FLAGS, type Bundle } from 
 export { decodeBundle } from './bundle/decode.js';
 export { type Eid, type NodeId, nodeOf, parseEid } from './bundle/eid.js';
 export { encodeBundle } from './bundle/encode.js';
-export { type BundleId, type BundleInfo, bundleKey, type Range } from './bundle/info.js';
+export { type BundleId, type BundleInfo, bundleKey, type Priority, type Range } from './bundle/info.js';
 export { decodeStatusReport, type StatusReport } from './bundle/status-report.js';
 export { MemoryLayer, MemoryNetwork } from './cla/memory.js';
 export type {
@@ -55,6 +60,9 @@ export type { Candidate, RoutingParameters, Strategy, Verdict } from './routing/
  * Starts a node in this process. `settings` are those of `prophet run`, in camel case; the environment and config
  * files are not read. The `prophet` command works on the node through its data directory.
  */
-export async function startNode(settings: SettingsInput = {}, parts: NodeParts = {}): Promise<ProphetNode> {
-  return serveNode(resolveSettings([optionLayer(settings)]).settings, parts);
+export async function startNode<const Given extends SettingsInput>(
+  settings?: Given & Checked<Given>,
+  parts: NodeParts = {},
+): Promise<ProphetNode> {
+  return startWithJobs(resolveSettings([optionLayer(settings ?? {})]), parts);
 }

@@ -9,11 +9,13 @@ import { type Logger, silentLogger } from '../common/log.js';
 import type { Discovery } from '../discovery/types.js';
 import { STRATEGIES, type Strategy } from '../routing/index.js';
 import type { NodeStore } from '../store/open.js';
+import { CurrentTrust } from '../trust/current.js';
 import { loadTrust } from '../trust/load.js';
+import { Apps } from './apps/apps.js';
 import { bundleHost } from './bundle-host.js';
 import { parametersOf } from './config/routing.js';
 import type { Settings } from './config/settings.js';
-import { checkNextHop, daemonAddress } from './config/values.js';
+import { checkJobs, checkNextHop, daemonAddress } from './config/values.js';
 import type { NodeContext } from './contact/context.js';
 import { Network } from './contact/network.js';
 import type { Machine } from './machine.js';
@@ -46,6 +48,9 @@ export interface Assembly {
   context: NodeContext;
   network: Network;
   store: NodeStore;
+  apps: Apps;
+  /** Records how the node runs, for commands that read its directory while it is stopped. */
+  saveSetup(): void;
 }
 
 function accessTo(agent: BundleAgent): BundleAccess {
@@ -71,8 +76,9 @@ export async function assemble(
   const kept = await readNodeIds(store.texts);
   const nodeIds = await chooseNodeIds(settings, kept, log, parts.signal);
   for (const route of settings.route) checkNextHop(route, nodeIds);
+  checkJobs(settings, nodeIds);
   const zone = { zoneDir: settings.zone, barred: settings.bar, certificateDates };
-  const trust = await loadTrust({ dataDir, nodeId: nodeIds[0], clock, log, ...zone });
+  const trust = new CurrentTrust(await loadTrust({ dataDir, nodeId: nodeIds[0], clock, log, ...zone }));
   const agent = parts.bundleAgent ?? (await makeBundleAgent(settings, store, machine.random));
 
   const parameters = parametersOf(settings);
@@ -130,11 +136,15 @@ export async function assemble(
   router.start(clock.now());
   expiry.by(router.pollTimeout());
 
+  const apps = new Apps(context, store);
+  stops.push(() => apps.stop());
+  await apps.start();
+
   stops.push(() => network.stop());
   const layerParts = { settings, trust, daemon, sockets: machine.sockets, ownIds: nodeIds };
   const layers = [...(parts.extraLayers ?? []), ...(parts.layers ?? (await makeLayers(layerParts)))];
   await network.listen(layers, await makePlainLayers(layerParts));
   if (daemon) await network.serve(daemon, await makeDaemonLayer(settings, daemon, machine.sockets));
   await network.discover([...(await makeDiscovery(settings)), ...(parts.discovery ?? [])]);
-  return { context, network, store };
+  return { context, network, store, apps, saveSetup: save };
 }

@@ -1,72 +1,26 @@
-import type { Applications, Delivery, SendOptions } from '../bpa/types.js';
-import type { Eid, NodeId } from '../bundle/eid.js';
+import type { Delivery } from '../bpa/types.js';
+import { type Eid, type NodeId, parseEid } from '../bundle/eid.js';
 import type { Ports } from '../common/address.js';
 import { ProphetError } from '../common/errors.js';
 import { parsePattern } from '../routing/index.js';
+import type { PingOptions, Pong } from './apps/ping.js';
+import type { LinesOptions, Payload, PostOptions } from './apps/post.js';
+import type { SendState, SentRow } from './apps/sent.js';
 import { type Assembly, assemble, type NodeParts } from './assemble.js';
-import type { Settings } from './config/settings.js';
+import { optionLayer, type Resolved, resolveSettings } from './config/resolve.js';
+import { keyOf, SETTING_NAMES, type Settings, type SettingsInput } from './config/settings.js';
 import { checkNextHop, checkRoute } from './config/values.js';
 import { thisMachine } from './machine.js';
-import { type BundleRow, bundleRows } from './report/bundles.js';
+import type { ProphetNode, ReceiveOptions, Route } from './prophet-node.js';
+import { type Reloaded, reload } from './reload.js';
+import { type BundleFilter, type BundleRow, bundleRows } from './report/bundles.js';
 import { type EncounterRow, encounterRows } from './report/encounters.js';
+import { probablyMeant } from './report/hint.js';
 import { type NeighborRow, neighborRows } from './report/neighbors.js';
 import { type Status, statusOf } from './report/status.js';
 import { type HistoryRow, historyRows, type TableRow, tableRows } from './report/table.js';
 import { type Explanation, explain } from './report/why.js';
 import type { NodeEvent } from './state/events.js';
-
-export interface Route {
-  /** A node id, or a pattern with `*`. */
-  pattern: string;
-  via: NodeId;
-  p: number;
-}
-
-interface ReceiveOptions {
-  expired?: boolean | undefined;
-}
-
-/** What can be read of a node whether or not it is running. */
-export interface Inspectable {
-  /** Route Export: highest first, aged to `afterSeconds` from now. */
-  table(afterSeconds?: number): TableRow[];
-  /** The recent changes of a destination's entry, oldest first. */
-  history(destination: Eid): HistoryRow[];
-  /** The first to be evicted first. */
-  bundles(): BundleRow[];
-  encounters(): Promise<EncounterRow[]>;
-}
-
-/** A running node. */
-export interface ProphetNode extends Inspectable {
-  readonly nodeId: NodeId;
-  readonly ports: Ports;
-  /** Resolves to the bundle's id once it is on disk. */
-  send(
-    destination: Eid,
-    payload: Uint8Array | AsyncIterable<Uint8Array>,
-    options?: Partial<SendOptions>,
-  ): Promise<string>;
-  /**
-   * Waits for a bundle. Resolves to undefined on abort, or when the node stops. With `expired`, it also takes a bundle
-   * whose lifetime ended while it waited here.
-   */
-  receive(endpoint: Eid, signal?: AbortSignal, options?: ReceiveOptions): Promise<Delivery | undefined>;
-  status(): Status;
-  /** Current neighbours, then recent ones. */
-  neighbors(): NeighborRow[];
-  /** Takes a bundle id or a destination. */
-  why(subject: string): Explanation;
-  drop(bundleId: string): void;
-  routes(): Route[];
-  /** Route Import. The route is on disk when this resolves. `p` defaults to 1. */
-  importRoute(route: { pattern: string; via: NodeId; p?: number | undefined }): Promise<Route>;
-  removeRoute(pattern: string): Promise<void>;
-  /** Returns the function that ends the subscription. */
-  subscribe(listener: (event: NodeEvent) => void): () => void;
-  /** Ends the sessions cleanly and closes the store. */
-  stop(): Promise<void>;
-}
 
 async function runAll(stops: (() => unknown)[]): Promise<void> {
   const step = stops.pop();
@@ -78,6 +32,13 @@ async function runAll(stops: (() => unknown)[]): Promise<void> {
 }
 
 export class RunningNode implements ProphetNode {
+  /** Where each setting came from, if whoever started the node has said. */
+  origins: Resolved['origins'] | undefined;
+  /** Reads the settings afresh from where they first came. By default they are as they were. */
+  readSettings: (() => Promise<Resolved>) | undefined;
+  /** Each is called after a reload. */
+  readonly followers: (() => unknown)[] = [];
+  private reloading: Promise<unknown> = Promise.resolve();
   private stopping: Promise<void> | undefined;
   private readonly startedAt: number;
 
@@ -107,19 +68,63 @@ export class RunningNode implements ProphetNode {
     return this.parts.network.ports;
   }
 
-  async send(
-    to: Eid,
-    payload: Uint8Array | AsyncIterable<Uint8Array>,
-    options: Partial<SendOptions> = {},
-  ): Promise<string> {
-    const lifetime = options.lifetime ?? this.parts.context.settings.lifetime;
-    return (await this.applications().send(to, payload, { ...options, lifetime })).key;
+  send(to: Eid, payload: Payload, options: PostOptions = {}): Promise<string> {
+    this.parts.apps.using(options.source);
+    return this.parts.apps.post.send(to, payload, options);
   }
 
-  async receive(endpoint: Eid, signal?: AbortSignal, { expired }: ReceiveOptions = {}): Promise<Delivery | undefined> {
-    const { agent } = this.parts.context;
-    if (expired && agent.receiveExpired) return agent.receiveExpired(endpoint, signal);
-    return this.applications().receive(endpoint, signal);
+  sendLines(to: Eid, lines: readonly (string | Uint8Array)[], options: LinesOptions = {}): Promise<(string | null)[]> {
+    this.parts.apps.using(options.source);
+    return this.parts.apps.post.sendLines(to, lines, options);
+  }
+
+  wait(bundleId: string, signal?: AbortSignal): Promise<SendState> {
+    return this.parts.context.state.outcomes.wait(bundleId, signal);
+  }
+
+  sent(prefix = ''): SentRow[] {
+    return this.parts.context.state.sent.list(prefix);
+  }
+
+  forgetSent(key: string): Promise<void> {
+    return this.parts.apps.post.forget(key);
+  }
+
+  suggest(destination: Eid): Eid | undefined {
+    return probablyMeant(this.parts.context.state.router.view, parseEid(destination));
+  }
+
+  ping(node: Eid, options: PingOptions = {}): Promise<Pong> {
+    return this.parts.apps.pinger.ping(node, options);
+  }
+
+  receive(endpoint: Eid, signal?: AbortSignal, { expired }: ReceiveOptions = {}): Promise<Delivery | undefined> {
+    return this.parts.apps.receive(endpoint, signal, expired);
+  }
+
+  async reload(settings: SettingsInput): Promise<Reloaded> {
+    return this.apply(resolveSettings([optionLayer(settings)]));
+  }
+
+  async reread(): Promise<Reloaded> {
+    return this.apply((await this.readSettings?.()) ?? { settings: this.parts.context.settings });
+  }
+
+  /** One change is made at a time. */
+  private apply({ settings, origins }: Pick<Resolved, 'settings'> & Partial<Resolved>): Promise<Reloaded> {
+    const result = this.reloading.then(async () => {
+      const outcome = await reload(this.parts, settings);
+      for (const name of SETTING_NAMES)
+        if (this.origins && origins && outcome.applied.includes(name)) this.origins[name] = origins[name];
+      for (const follow of this.followers) await follow();
+      const { log } = this.parts.context;
+      log.info('settings reloaded', { changed: outcome.applied.map(keyOf).join() || 'nothing' });
+      if (outcome.needRestart.length > 0)
+        log.warn('these settings change only with a restart', { settings: outcome.needRestart.map(keyOf).join() });
+      return outcome;
+    });
+    this.reloading = result.catch(() => {});
+    return result;
   }
 
   status(): Status {
@@ -127,7 +132,7 @@ export class RunningNode implements ProphetNode {
   }
 
   table(afterSeconds = 0): TableRow[] {
-    return tableRows(this.parts.context.state, afterSeconds);
+    return tableRows(this.parts.context.state, afterSeconds, (peer) => this.parts.network.contacts.current.has(peer));
   }
 
   history(destination: Eid): HistoryRow[] {
@@ -138,8 +143,8 @@ export class RunningNode implements ProphetNode {
     return neighborRows(this.parts);
   }
 
-  bundles(): BundleRow[] {
-    return bundleRows(this.parts.context.state);
+  bundles(filter?: BundleFilter): BundleRow[] {
+    return bundleRows(this.parts.context.state, filter);
   }
 
   why(subject: string): Explanation {
@@ -197,11 +202,5 @@ export class RunningNode implements ProphetNode {
     if (route) state.routes.put(pattern, route);
     else state.routes.delete(pattern);
     await this.parts.store.flush();
-  }
-
-  private applications(): Applications {
-    const { applications, name } = this.parts.context.agent;
-    if (applications) return applications;
-    throw new ProphetError('UNAVAILABLE', `this node routes for ${name}: applications use that daemon's own tools`);
   }
 }

@@ -5,7 +5,7 @@ import type { Logger } from '../common/log.js';
 import { DAY } from '../common/units.js';
 import { profile, STRATEGIES } from '../routing/index.js';
 import { openStore } from '../store/open.js';
-import type { Inspectable } from './node.js';
+import type { Inspectable } from './prophet-node.js';
 import { bundleRows } from './report/bundles.js';
 import { encounterRows } from './report/encounters.js';
 import { historyRows, tableRows } from './report/table.js';
@@ -38,7 +38,7 @@ export async function inspectStopped<T>(
     return await read({
       table: (afterSeconds = 0) => tableRows(state, afterSeconds),
       history: (destination) => historyRows(state, destination),
-      bundles: () => bundleRows(state),
+      bundles: (filter) => bundleRows(state, filter),
       encounters: () => encounterRows(state, () => false),
     });
   } finally {

@@ -1,8 +1,9 @@
 import { BLOCK_FLAGS, type BundleHead, type Primary } from '../bundle/blocks.js';
 import { CRC_32C } from '../bundle/crc.js';
 import type { Eid } from '../bundle/eid.js';
-import { encodePayloadHeader, encodePrimary } from '../bundle/encode.js';
+import { encodeBlock, encodePayloadHeader, encodePrimary } from '../bundle/encode.js';
 import type { BundleInfo } from '../bundle/info.js';
+import type { labelBlocks } from '../bundle/labels.js';
 import { ProphetError } from '../common/errors.js';
 import type { Random } from '../common/random.js';
 import type { Spool } from '../store/spool.js';
@@ -12,6 +13,11 @@ import { Sequence } from './sequence.js';
 import type { Stock } from './stock.js';
 
 type Fields = Pick<Primary, 'flags' | 'destination' | 'source' | 'reportTo' | 'lifetime'>;
+
+interface Extras {
+  blocks?: ReturnType<typeof labelBlocks>;
+  alongside?: ((bundle: BundleInfo) => void) | undefined;
+}
 
 /** Makes this node's own bundles (RFC 9171 section 5.2). */
 export class Origin {
@@ -32,7 +38,11 @@ export class Origin {
   }
 
   /** Resolves once the bundle is on disk. */
-  async create(fields: Fields, payload: Uint8Array | Spool): Promise<BundleInfo> {
+  async create(
+    fields: Fields,
+    payload: Uint8Array | Spool,
+    { blocks = [], alongside }: Extras = {},
+  ): Promise<BundleInfo> {
     const { host } = this.stock;
     const { flags, destination, source, reportTo, lifetime } = fields;
     const creationTime = dtnTime(host.clock);
@@ -53,7 +63,10 @@ export class Origin {
     };
     addExtension(head.extensions, { hopLimit: this.hopLimit, hopCount: 0 }, BLOCK_FLAGS.replicate);
     addExtension(head.extensions, { ageMs: 0 }, BLOCK_FLAGS.replicate);
+    for (const block of blocks)
+      head.extensions.push(encodeBlock({ ...block, number: head.extensions.length + 2, crcType: CRC_32C }));
     const summary = summarize({ head, bornAt: host.clock.now(), hops: 0 }, host);
+    if (alongside) summary.alongside = () => alongside(summary.info);
     const refusal = await this.stock.keep(summary, head, payload);
     if (!refusal) return summary.info;
     throw new ProphetError(this.stock.stopped ? 'UNAVAILABLE' : 'STORE', `the bundle was refused: ${refusal.detail}`);

@@ -3,6 +3,7 @@ import { isNullEid, LOCAL_NODE, mayTravel, type NodeId, nodeOf } from '../bundle
 import { bundleLength } from '../bundle/encode.js';
 import { idOf, mayFragment } from '../bundle/fragment.js';
 import { type BundleInfo, DTN_EPOCH } from '../bundle/info.js';
+import { labelsOf } from '../bundle/labels.js';
 import { largestSizeOf, sizeOf, withinLimits } from '../bundle/limits.js';
 import { Protection } from '../bundle/security.js';
 import { REPORT_REASONS } from '../bundle/status-report.js';
@@ -107,6 +108,7 @@ export function summarize({ head, bornAt, hops, from }: Arrival, host: BundleAge
     hops,
     from,
     mayFragment: mayFragment(primary),
+    priority: labelsOf(head.extensions).priority,
   };
   const delivered = !primary.fragment && isLocal(host, primary.destination);
   return { info, totalLength: primary.fragment?.totalLength, delivered };

@@ -1,5 +1,6 @@
 import type { Eid, NodeId } from '../bundle/eid.js';
 import type { BundleId, BundleInfo, Range } from '../bundle/info.js';
+import type { Labels } from '../bundle/labels.js';
 import type { BundleSink, OutgoingBundle, Refusal } from '../cla/types.js';
 import type { Clock } from '../common/clock.js';
 import type { Logger } from '../common/log.js';
@@ -95,7 +96,7 @@ export interface BundleAgent {
   readonly applications?: Applications | undefined;
 }
 
-export interface SendOptions {
+export interface SendOptions extends Labels {
   /** Milliseconds. */
   lifetime: number;
   /** An endpoint of this node. The default is the node id, in the destination's scheme where there is a choice. */
@@ -109,8 +110,13 @@ export interface SendOptions {
 }
 
 /** A payload lent to one application. The bundle stays on disk until `confirm`. */
-export interface Delivery {
+export interface Delivery extends Pick<Labels, 'name' | 'modified'> {
   bundle: BundleInfo;
+  /** Whether the payload is an administrative record, such as a status report. */
+  administrative?: boolean | undefined;
+  /** The status reports that it asks for, and where they go. */
+  reports?: SendOptions['reports'];
+  reportTo?: Eid | undefined;
   /** Whether its lifetime is over. Such a bundle is handed out only on request. */
   expired?: boolean | undefined;
   /** Whether the payload is still the ciphertext of a BPSec confidentiality block. */
@@ -125,8 +131,16 @@ export interface Delivery {
 
 /** Sending and receiving for local applications. */
 export interface Applications {
-  /** Resolves once the bundle is on disk. */
-  send(destination: Eid, payload: Uint8Array | AsyncIterable<Uint8Array>, options: SendOptions): Promise<BundleInfo>;
-  /** Waits for the oldest bundle for `endpoint` that is not lent out. Resolves to undefined on abort or stop. */
+  /**
+   * Resolves once the bundle is on disk. An agent that keeps its bundles in the node's store calls `alongside` as it
+   * queues the write, so that the node's own record of the bundle is written with it.
+   */
+  send(
+    destination: Eid,
+    payload: Uint8Array | AsyncIterable<Uint8Array>,
+    options: SendOptions,
+    alongside?: (bundle: BundleInfo) => void,
+  ): Promise<BundleInfo>;
+  /** Waits for the next bundle for `endpoint` that is not lent out. Resolves to undefined on abort or stop. */
   receive(endpoint: Eid, signal?: AbortSignal): Promise<Delivery | undefined>;
 }

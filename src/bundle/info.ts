@@ -16,6 +16,8 @@ export interface BundleId {
   fragment?: Range | undefined;
 }
 
+export type Priority = 'bulk' | 'normal' | 'urgent';
+
 /** What routing knows of a stored bundle. Times are on the node's monotonic clock, in milliseconds. */
 export interface BundleInfo extends BundleId {
   /** `bundleKey` of the id. */
@@ -36,6 +38,8 @@ export interface BundleInfo extends BundleId {
   /** The neighbour that handed it over. Undefined for a bundle made on this node. */
   from?: NodeId | undefined;
   mayFragment: boolean;
+  /** The default is `normal`. */
+  priority?: Priority | undefined;
 }
 
 /** Unix time of the DTN epoch, in milliseconds. */
@@ -43,6 +47,15 @@ export const DTN_EPOCH = Date.UTC(2000, 0, 1);
 
 export function expiryOf(info: BundleInfo): number {
   return info.bornAt + info.lifetime;
+}
+
+/**
+ * Orders two bundles of one source as it made them. A node that has lost its clock, or has just got one, shows the
+ * order only in its sequence numbers.
+ */
+export function byCreation(a: BundleId, b: BundleId): number {
+  const timed = a.creationTime > 0 && b.creationTime > 0;
+  return (timed && a.creationTime - b.creationTime) || a.sequence - b.sequence;
 }
 
 /** The key of the whole bundle, which all its fragments share. */

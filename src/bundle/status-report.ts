@@ -1,12 +1,12 @@
 import { CborReader } from './cbor.js';
 import { CborWriter } from './cbor-writer.js';
 import { readEid, writeEid } from './eid-cbor.js';
-import type { BundleId } from './info.js';
+import { type BundleId, bundleKey, DTN_EPOCH } from './info.js';
 
 const STATUS_REPORT = 1;
 
 /** What a report can assert, in wire order (RFC 9171 section 6.1.1). */
-const REPORT_EVENTS = ['reception', 'forwarding', 'delivery', 'deletion'] as const;
+export const REPORT_EVENTS = ['reception', 'forwarding', 'delivery', 'deletion'] as const;
 export type ReportEvent = (typeof REPORT_EVENTS)[number];
 
 /** Reason codes (table 1). */
@@ -80,4 +80,11 @@ export function decodeStatusReport(payload: Uint8Array): StatusReport | undefine
   reader.endArray(record, 2);
   reader.end();
   return { events, reason, subject: { source, creationTime, sequence, fragment } };
+}
+
+/** A report in words. */
+export function describeReport({ events, reason, subject }: StatusReport): string {
+  const name = Object.entries(REPORT_REASONS).find(([, code]) => code === reason)?.[0] ?? reason;
+  const when = events.map(({ time }) => time && new Date(DTN_EPOCH + time).toJSON()).find(Boolean);
+  return `${events.map(({ event }) => event).join(', ')} of ${bundleKey(subject)}, reason: ${name}${when ? `, at ${when}` : ''}`;
 }

@@ -104,6 +104,8 @@ export interface ConvergenceLayer {
   start(host: ClaHost): Promise<number>;
   /** Resolves once the session is established, and rejects with the reason within a bounded time otherwise. */
   dial(address: Address, options?: DialOptions): Promise<ClaSession>;
+  /** The zone's certificates have been reloaded, so any that the layer keeps are out of date. */
+  credentialsChanged?(): void;
   /** Stops listening and closes every session gracefully. */
   stop(): Promise<void>;
 }

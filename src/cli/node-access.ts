@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
-import type { Inspectable } from '../agent/node.js';
+import type { Inspectable } from '../agent/prophet-node.js';
 import { silentLogger } from '../common/log.js';
+import { expandHome } from '../common/paths.js';
 import { Client, NoNodeError, type Query } from '../control/client.js';
 import { note, printJson } from './output.js';
 
@@ -19,7 +20,7 @@ export function withNodeFlags(command: Command): Command {
 }
 
 export async function dataDirOf({ dataDir, config }: NodeFlags): Promise<string> {
-  if (dataDir) return dataDir;
+  if (dataDir) return expandHome(dataDir);
   const { settingsOf } = await import('./settings.js');
   return (await settingsOf({ dataDir, config })).settings.dataDir;
 }

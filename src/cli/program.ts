@@ -5,8 +5,10 @@ import type { Define } from './command.js';
 
 const COMMANDS: Record<string, [summary: string, load: () => Promise<{ define: Define }>]> = {
   run: ['run a node', () => import('./commands/run.js')],
-  send: ['send a file, or standard input, to an endpoint', () => import('./commands/send.js')],
+  send: ['send files, folders or lines to an endpoint', () => import('./commands/send.js')],
   recv: ['receive what has arrived for an endpoint of this node', () => import('./commands/recv.js')],
+  wait: ['wait until bundles have been delivered', () => import('./commands/wait.js')],
+  ping: ["ask a node's echo service for an answer", () => import('./commands/ping.js')],
   status: ['show the state of the node', () => import('./commands/status.js')],
   table: ['show the delivery predictabilities, or the history of one', () => import('./commands/table.js')],
   neighbors: ['show the current and recent neighbours', () => import('./commands/neighbors.js')],

@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import { environmentLayer, flagLayer, type Layer, type Resolved, resolveSettings } from '../agent/config/resolve.js';
 import type { Setting } from '../agent/config/setting.js';
 import { keyOf, SETTING_GROUPS, SETTING_NAMES, type SettingsInput } from '../agent/config/settings.js';
+import { expandHome } from '../common/paths.js';
 
 export type SettingFlags = SettingsInput & { config?: string };
 
@@ -30,7 +31,9 @@ export async function layersOf(flags: SettingFlags): Promise<Layer[]> {
   const given = Object.fromEntries(SETTING_NAMES.map((name) => [name, flags[name]]));
   const file = flags.config ?? (process.env.PROPHET_CONFIG || undefined);
   const layers = [flagLayer(given), environmentLayer(process.env)];
-  return file === undefined ? layers : [...layers, (await import('../agent/config/file.js')).fileLayer(file)];
+  return file === undefined
+    ? layers
+    : [...layers, (await import('../agent/config/file.js')).fileLayer(expandHome(file))];
 }
 
 export async function settingsOf(flags: SettingFlags): Promise<Resolved> {

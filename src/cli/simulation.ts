@@ -53,7 +53,7 @@ export function withSimulationFlags(command: Command): Command {
 export async function prepareSimulation(
   trace: DescribedTrace,
   flags: SimulationFlags,
-): Promise<{ scenario: Scenario; setup: Setup }> {
+): Promise<{ scenario: Scenario; setup: Setup; lifetimeChosen: boolean }> {
   const { seed, messages, buffer: bufferBytes, rate: linkBytesPerSecond, parallel = false } = flags;
   const layers = await layersOf(flags);
   const given = resolveSettings(layers);
@@ -66,6 +66,7 @@ export async function prepareSimulation(
   const { strategy, queue } = settings;
   return {
     scenario,
+    lifetimeChosen: lifetime !== undefined,
     setup: { strategy, queue, parameters: parametersOf(settings), protocol: settings, seed, parallel },
   };
 }

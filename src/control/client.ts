@@ -21,6 +21,7 @@ export class NoNodeError extends ProphetError {
 /** Talks to the node of a data directory, over one connection. */
 export class Client {
   private readonly agent = new Agent({ keepAlive: true, maxSockets: 1 });
+  private closed = false;
   private socket: Promise<SocketPath> | undefined;
 
   constructor(readonly dataDir: string) {}
@@ -39,8 +40,11 @@ export class Client {
       throw explained;
     });
     if ((response.statusCode ?? 0) < 400) return response;
+    const { socket } = response;
     upload?.body.destroy();
     const { error } = JSON.parse(await text(response)) as { error: { code: ErrorCode; message: string } };
+    // The rest of the upload will never come, so the connection can carry nothing else.
+    if (upload) socket.destroy();
     throw new ProphetError(error.code, error.message);
   }
 
@@ -56,7 +60,9 @@ export class Client {
       : error;
   }
 
+  /** Calls under way fail, and so does any later one. */
   close(): void {
+    this.closed = true;
     this.agent.destroy();
     this.forgetSocket();
   }
@@ -69,6 +75,10 @@ export class Client {
   private async send(route: string, query: Query, upload: Upload | undefined): Promise<IncomingMessage> {
     this.socket ??= findSocket(this.dataDir);
     const { path: socketPath } = await this.socket;
+    if (this.closed) {
+      this.forgetSocket();
+      throw new ProphetError('UNAVAILABLE', 'the client is closed');
+    }
     const [method, path] = route.split(' ');
     const given = Object.entries(query).filter(([, value]) => value !== undefined);
     const search = new URLSearchParams(given.map(([name, value]): [string, string] => [name, String(value)]));
@@ -79,7 +89,9 @@ export class Client {
       if (!upload) return void outgoing.end();
       outgoing.flushHeaders();
       upload.body
-        .on('error', (error) => outgoing.destroy(new Error(`cannot read the payload: ${error.message}`)))
+        .on('error', (error) =>
+          outgoing.destroy(new Error(`cannot read the payload: ${error.message}`, { cause: error })),
+        )
         .pipe(outgoing);
     });
   }

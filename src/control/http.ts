@@ -1,6 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { systemClock } from '../common/clock.js';
 import { type ErrorCode, messageOf, ProphetError } from '../common/errors.js';
 import { toJson } from '../common/text.js';
+import { parseDuration } from '../common/units.js';
 
 const STATUS: Record<ErrorCode, number> = {
   USAGE: 400,
@@ -38,6 +40,18 @@ export class Call {
     } catch (error) {
       throw new ProphetError('USAGE', `${name}: ${messageOf(error)}`);
     }
+  }
+
+  /** Aborts when the client goes, or after the time in the parameter `timeout`. */
+  patience(): AbortSignal {
+    const timeout = this.optional('timeout', parseDuration);
+    const over = new AbortController();
+    const timer = timeout === undefined ? undefined : systemClock.after(timeout, () => over.abort());
+    this.response.once('close', () => {
+      timer?.cancel();
+      over.abort();
+    });
+    return over.signal;
   }
 
   required(name: string): string {

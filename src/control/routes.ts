@@ -1,36 +1,29 @@
-import { integer, yesOrNo } from '../agent/config/values.js';
+import { SEND_STATES } from '../agent/apps/sent.js';
+import { configRows } from '../agent/config/rows.js';
+import { integer, size, yesOrNo } from '../agent/config/values.js';
 import type { RunningNode } from '../agent/node.js';
-import { bundleRows } from '../agent/report/bundles.js';
 import { neighborRows } from '../agent/report/neighbors.js';
+import { PRIORITIES } from '../bundle/labels.js';
+import { limitedWarnings, type Warn } from '../common/allowance.js';
 import { ProphetError } from '../common/errors.js';
 import { parseChoice, toJson } from '../common/text.js';
 import { MIB, parseDuration, SECOND } from '../common/units.js';
 import { Deliveries } from './deliveries.js';
 import type { Call } from './http.js';
 import { metricsText } from './metrics.js';
+import { SEND_PARAMETERS, send, sendLines } from './sending.js';
 
 /** A watcher that lets this much pile up is cut off. */
 const MAX_UNREAD_EVENTS = 8 * MIB;
-const REPORTS = ['reception', 'forwarding', 'delivery', 'deletion'] as const;
 
-/** Returns the JSON to answer with, or undefined if it has answered itself. */
-type Handler = (call: Call) => unknown;
+/** The handler returns the JSON to answer with, or undefined if it has answered itself. */
+type Route = [parameters: readonly string[], handler: (call: Call) => unknown];
 
 const limitOf = (call: Call): number | undefined => call.optional('limit', integer(0));
 
-async function send(node: RunningNode, call: Call): Promise<void> {
-  const { request } = call;
-  const length = request.headers['content-length'];
-  // The request must outlive a refusal, to carry the answer.
-  const id = await node.send(call.required('destination'), request.iterator({ destroyOnReturn: false }), {
-    length: length === undefined ? undefined : Number(length),
-    lifetime: call.optional('lifetime', parseDuration),
-    source: call.optional('source', String),
-    noFragment: call.optional('noFragment', yesOrNo),
-    reports: call.optional('reports', (text) => text.split(',').map((name) => parseChoice(name, REPORTS))),
-    reportTo: call.optional('reportTo', String),
-  });
-  call.json({ id }, 201);
+async function done(work: unknown): Promise<object> {
+  await work;
+  return {};
 }
 
 function streamEvents(node: RunningNode, { response }: Call): void {
@@ -42,53 +35,123 @@ function streamEvents(node: RunningNode, { response }: Call): void {
   response.once('close', unsubscribe);
 }
 
-/** The local API. `docs/api.md` describes each route, and a test holds the two together. */
-export class Api {
-  readonly routes: Record<string, Handler>;
-  private readonly deliveries: Deliveries;
+function applicationRoutes(node: RunningNode, deliveries: Deliveries): Record<string, Route> {
+  return {
+    'POST /v1/bundles': [[...SEND_PARAMETERS, 'name', 'modified'], (call) => send(node, call)],
+    'POST /v1/lines': [[...SEND_PARAMETERS, 'first'], (call) => sendLines(node, call)],
+    'GET /v1/wait': [
+      ['id', 'timeout'],
+      async (call) => ({ state: await node.wait(call.required('id'), call.patience()) }),
+    ],
+    'GET /v1/sent': [
+      ['prefix', 'state'],
+      (call) => {
+        const states = call.optional('state', (text) => text.split(',').map((name) => parseChoice(name, SEND_STATES)));
+        return node.sent(call.optional('prefix', String)).filter(({ state }) => states?.includes(state) ?? true);
+      },
+    ],
+    'DELETE /v1/sent': [['key'], (call) => done(node.forgetSent(call.required('key')))],
+    'GET /v1/suggest': [
+      ['destination'],
+      (call) => ({ suggestion: node.suggest(call.required('destination')) ?? null }),
+    ],
+    'POST /v1/ping': [
+      ['destination', 'timeout', 'size'],
+      (call) => {
+        const gone = new AbortController();
+        call.response.once('close', () => gone.abort());
+        const options = { timeout: call.optional('timeout', parseDuration), size: call.optional('size', size) };
+        return node.ping(call.required('destination'), { ...options, signal: gone.signal });
+      },
+    ],
+    'POST /v1/receive': [['endpoint', 'timeout', 'lease', 'expired'], (call) => deliveries.receive(call)],
+    'POST /v1/confirm': [['id'], (call) => done(deliveries.confirm(call.required('id')))],
+    'POST /v1/release': [
+      ['id', 'delay'],
+      (call) => done(deliveries.release(call.required('id'), call.optional('delay', parseDuration) ?? 0)),
+    ],
+  };
+}
 
-  constructor(node: RunningNode) {
-    const deliveries = new Deliveries(node);
-    const done = async (work: unknown): Promise<object> => {
-      await work;
-      return {};
-    };
-    this.deliveries = deliveries;
-    this.routes = {
-      'GET /v1/status': () => node.status(),
-      'GET /v1/table': (call) =>
-        node.table((call.optional('after', parseDuration) ?? 0) / SECOND).slice(0, limitOf(call)),
-      'GET /v1/history': (call) => node.history(call.required('destination')),
-      'GET /v1/neighbors': (call) => neighborRows(node.parts, call.optional('tableLimit', integer(0))),
-      'GET /v1/bundles': (call) => bundleRows(node.parts.context.state, limitOf(call)),
-      'POST /v1/bundles': (call) => send(node, call),
-      'DELETE /v1/bundles': (call) => done(node.drop(call.required('id'))),
-      'POST /v1/receive': (call) => deliveries.receive(call),
-      'POST /v1/confirm': (call) => done(deliveries.confirm(call.required('id'))),
-      'GET /v1/why': (call) => node.why(call.required('subject')),
-      'GET /v1/encounters': () => node.encounters(),
-      'GET /v1/events': (call) => streamEvents(node, call),
-      'GET /v1/events/recent': () => node.parts.context.state.events.recent,
-      'GET /v1/routes': () => node.routes(),
-      'PUT /v1/routes': (call) =>
+function operatorRoutes(node: RunningNode): Record<string, Route> {
+  return {
+    'GET /v1/status': [[], () => node.status()],
+    'GET /v1/config': [[], () => configRows(node.origins)],
+    'POST /v1/reload': [[], () => node.reread()],
+    'GET /v1/table': [
+      ['after', 'limit'],
+      (call) => node.table((call.optional('after', parseDuration) ?? 0) / SECOND).slice(0, limitOf(call)),
+    ],
+    'GET /v1/history': [['destination'], (call) => node.history(call.required('destination'))],
+    'GET /v1/neighbors': [['tableLimit'], (call) => neighborRows(node.parts, call.optional('tableLimit', integer(0)))],
+    'GET /v1/bundles': [
+      ['limit', 'source', 'destination', 'priority', 'local'],
+      (call) =>
+        node.bundles({
+          limit: limitOf(call),
+          source: call.optional('source', String),
+          destination: call.optional('destination', String),
+          priority: call.optional('priority', (text) => parseChoice(text, PRIORITIES)),
+          local: call.optional('local', yesOrNo),
+        }),
+    ],
+    'DELETE /v1/bundles': [['id'], (call) => done(node.drop(call.required('id')))],
+    'GET /v1/why': [['subject'], (call) => node.why(call.required('subject'))],
+    'GET /v1/encounters': [[], () => node.encounters()],
+    'GET /v1/events': [[], (call) => streamEvents(node, call)],
+    'GET /v1/events/recent': [[], () => node.parts.context.state.events.recent],
+    'GET /v1/routes': [[], () => node.routes()],
+    'PUT /v1/routes': [
+      ['pattern', 'via', 'p'],
+      (call) =>
         node.importRoute({
           pattern: call.required('pattern'),
           via: call.required('via'),
           p: call.optional('p', Number),
         }),
-      'DELETE /v1/routes': (call) => done(node.removeRoute(call.required('pattern'))),
-      'GET /metrics': (call) => call.reply('text/plain; version=0.0.4; charset=utf-8', metricsText(node)),
-    };
+    ],
+    'DELETE /v1/routes': [['pattern'], (call) => done(node.removeRoute(call.required('pattern')))],
+    'GET /metrics': [[], (call) => call.reply('text/plain; version=0.0.4; charset=utf-8', metricsText(node))],
+  };
+}
+
+/** The local API. `docs/api.md` and `docs/openapi.json` describe each route, and tests hold them to these. */
+export class Api {
+  readonly routes: Record<string, Route>;
+  private readonly deliveries: Deliveries;
+  private warn: Warn | undefined;
+
+  constructor(private readonly node: RunningNode) {
+    this.deliveries = new Deliveries(node);
+    this.routes = { ...applicationRoutes(node, this.deliveries), ...operatorRoutes(node) };
   }
 
   async handle(call: Call): Promise<void> {
-    const handler = this.routes[call.route];
-    if (!handler) throw new ProphetError('NOT_FOUND', `there is no route ${call.route.slice(0, 80)}`);
+    const [parameters, handler] = this.routes[call.route] ?? [];
+    if (!parameters || !handler) throw new ProphetError('NOT_FOUND', `there is no route ${call.route.slice(0, 80)}`);
+    this.checkParameters(call, parameters);
     const result = await handler(call);
     if (result !== undefined) call.json(result);
   }
 
   close(): void {
     this.deliveries.close();
+  }
+
+  /** An unknown one is no error, because released callers may send some. */
+  private checkParameters(call: Call, known: readonly string[]): void {
+    const unknown = [...new Set(call.url.searchParams.keys())].filter((name) => !known.includes(name));
+    if (unknown.length === 0) return;
+    const { log, clock } = this.node.parts.context;
+    const names = unknown
+      .slice(0, 8)
+      .map((name) => encodeURIComponent(name).slice(0, 40))
+      .join(', ');
+    call.response.setHeader(
+      'Prophet-Warning',
+      `unknown parameter ignored: ${names}; this route takes ${known.join(', ') || 'none'}`,
+    );
+    this.warn ??= limitedWarnings(log, clock);
+    this.warn('an API call has an unknown parameter, which is ignored', { route: call.route, parameter: names });
   }
 }

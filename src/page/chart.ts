@@ -3,7 +3,7 @@ import { formatDuration, SECOND } from '../common/units.js';
 import { html, shortName, styled, svg } from './dom.js';
 
 export const COLOURS = ['#1b84d1', '#e0701a', '#12a178', '#c962a0', '#8a68d6', '#a8861d'];
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [480, 270, 42, 16, 10, 24];
+const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [480, 280, 56, 16, 10, 42];
 const SHORTEST_SPAN = 30;
 const STEPS_OF_AGEING = 8;
 
@@ -38,10 +38,15 @@ export function chart(histories: [destination: string, history: HistoryRow[]][])
   const times = (['end', 'middle', 'start'] as const).map((anchor, i) =>
     svg(
       'text',
-      { x: x((span * i) / 2), y: HEIGHT - 5, 'text-anchor': anchor },
+      { x: x((span * i) / 2), y: HEIGHT - BOTTOM + 17, 'text-anchor': anchor },
       i ? `${formatDuration((span * i * SECOND) / 2)} ago` : 'now',
     ),
   );
+  const middle = { 'text-anchor': 'middle', class: 'axis' };
+  const axes = [
+    svg('text', { ...middle, x: x(span / 2), y: HEIGHT - 5 }, 'Time'),
+    svg('text', { ...middle, transform: `translate(13 ${y(0.5)}) rotate(-90)` }, 'Predictability, P'),
+  ];
   const lines = histories.map(([, history], i) => {
     const points = samplesOf(history).map(([ago, p]) => `${x(ago).toFixed(1)},${y(p).toFixed(1)}`);
     return svg('polyline', { points: points.join(' '), fill: 'none', stroke: COLOURS[i] ?? '', 'stroke-width': 2 });
@@ -55,6 +60,7 @@ export function chart(histories: [destination: string, history: HistoryRow[]][])
       { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: 'img', 'aria-label': 'The highest predictabilities over time' },
       ...grid,
       ...times,
+      ...axes,
       ...lines,
     ),
     html('div', { class: 'legend' }, ...key),

@@ -5,6 +5,12 @@ import { html, shortName, svg } from './dom.js';
 const [WIDTH, HEIGHT] = [480, 270];
 const MAX_NEIGHBORS = 12;
 const MAX_BEHIND_EACH = 3;
+const KINDS = [
+  ['self', 8, 'this node'],
+  ['now', 6, 'in contact'],
+  ['recent', 6, 'met recently'],
+  ['learned', 4, 'learned through a neighbour'],
+] as const;
 
 interface Point {
   x: number;
@@ -48,7 +54,18 @@ export function graph(nodeId: string, neighbors: NeighborRow[], table: TableRow[
       );
     }
   }
-  const key = ['● in contact', '○ met recently', '• learned through a neighbour'].map((text) => html('span', {}, text));
+  const key = KINDS.map(([kind, radius, text]) =>
+    html(
+      'span',
+      {},
+      svg(
+        'svg',
+        { viewBox: '0 0 20 20', 'aria-hidden': 'true' },
+        svg('circle', { cx: 10, cy: 10, r: radius, class: kind }),
+      ),
+      text,
+    ),
+  );
   return [
     svg(
       'svg',

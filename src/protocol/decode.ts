@@ -8,7 +8,9 @@ import { MAX_MESSAGE_BYTES, type Message, PROTOCOL_NUMBER, VERSION } from './mes
 const S_FLAG = 0x8000;
 /** Messages whose submessages are being collected at one time. A peer has one for each of its two roles. */
 const MAX_PARTIAL_MESSAGES = 8;
-const TLS_HANDSHAKE = 0x16;
+/** The first bytes of an alert and of a handshake. */
+const TLS_RECORDS = [0x15, 0x16];
+export const CLOSED_ZONE = 'the peer asks for TLS, but this node has no zone credentials';
 const EMPTY = Buffer.alloc(0);
 
 interface Partial {
@@ -17,9 +19,7 @@ interface Partial {
 }
 
 function checkStart([protocol, second = VERSION << 4]: Uint8Array): void {
-  if (protocol === TLS_HANDSHAKE) {
-    throw new ProphetError('UNTRUSTED', 'the peer asks for TLS, but this node has no zone credentials');
-  }
+  if (TLS_RECORDS.includes(protocol ?? 0)) throw new ProphetError('UNTRUSTED', CLOSED_ZONE);
   // Version 1 began with the version in a whole octet; later drafts had it where version 2 does.
   if (protocol === 1 || (protocol === PROTOCOL_NUMBER && second >> 4 === 1)) {
     throw new ProphetError('MALFORMED', 'the peer speaks PRoPHET version 1, which is declined');

@@ -125,6 +125,7 @@ export class BundleStore {
       this.count++;
       this.compactor.added(bytesInDatabase(bundle));
       queued = true;
+      summary.alongside?.();
       await database.flush();
       return bundle;
     } catch (error) {

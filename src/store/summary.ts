@@ -1,4 +1,4 @@
-import { type BundleId, type BundleInfo, bundleKey } from '../bundle/info.js';
+import { type BundleId, type BundleInfo, bundleKey, type Priority } from '../bundle/info.js';
 
 /** What is known of a held bundle without reading it. */
 export interface Summary {
@@ -7,6 +7,8 @@ export interface Summary {
   totalLength: number | undefined;
   /** Whether it is a whole bundle for this node, whose id is in the delivered set. */
   delivered: boolean;
+  /** Called as the bundle is queued for the disk. Records that it puts are written with the bundle, or not at all. */
+  alongside?: (() => void) | undefined;
 }
 
 /** A summary on disk. An array is half the size of a map, and 100,000 of them are read at a start. */
@@ -26,6 +28,7 @@ export type SummaryRecord = [
   delivered: boolean,
   offset: number | undefined,
   totalLength: number | undefined,
+  priority?: Priority,
 ];
 
 const MAX_SHARED_NAMES = 20_000;
@@ -48,19 +51,21 @@ export function keptKey(id: BundleId): string {
 
 export function toRecord({ info, totalLength, delivered }: Summary): SummaryRecord {
   const { source, creationTime, sequence, destination, payloadLength, size, lifetime, bornAt, receivedAt } = info;
-  const { hops, from, mayFragment, fragment } = info;
+  const { hops, from, mayFragment, fragment, priority } = info;
   // biome-ignore format: one line for each group of fields
-  return [
+  const record: SummaryRecord = [
     source, creationTime, sequence, destination, payloadLength, size, lifetime, bornAt, receivedAt,
     hops, from, mayFragment, delivered, fragment?.offset, totalLength,
   ];
+  if (priority) record.push(priority);
+  return record;
 }
 
 export function fromRecord(record: SummaryRecord): Summary {
   // biome-ignore format: one line for each group of fields
   const [
     source, creationTime, sequence, destination, payloadLength, size, lifetime, bornAt, receivedAt,
-    hops, from, mayFragment, delivered, offset, totalLength,
+    hops, from, mayFragment, delivered, offset, totalLength, priority,
   ] = record;
   const fragment = offset === undefined ? undefined : { offset, length: payloadLength };
   const info: BundleInfo = {
@@ -79,6 +84,7 @@ export function fromRecord(record: SummaryRecord): Summary {
     hops,
     from: from && sharedName(from),
     mayFragment,
+    priority,
   };
   return { info, totalLength, delivered };
 }

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { connect, createServer, type DetailedPeerCertificate, type TLSSocket } from 'node:tls';
 import type { Clock } from '../common/clock.js';
 import { limitAt } from '../common/pace.js';
+import { endSocket } from '../common/tcp.js';
 import { formatDuration, SECOND } from '../common/units.js';
 import { alertIn } from './alerts.js';
 import { untrusted } from './refusal.js';
@@ -11,6 +12,9 @@ import type { TlsCredentials } from './types.js';
 const SILENCE_TIMEOUT = 10 * SECOND;
 /** A handshake takes up to 6 kB, which is 20 s on the slowest usual link. */
 const HANDSHAKE_TIMEOUT = 40 * SECOND;
+const HANDSHAKE_RECORD = 0x16;
+/** The alert that tells a node of an open zone what it has met. */
+const CERTIFICATE_REQUIRED = Buffer.from('15030300020274', 'hex');
 
 /** The peer's certificate and its issuers, as DER. */
 export function peerChain(socket: TLSSocket): Buffer[] {
@@ -24,6 +28,8 @@ export function peerChain(socket: TLSSocket): Buffer[] {
 
 function reasonOf(error: Error): string {
   const reason = alertIn(error)?.message ?? ('reason' in error ? String(error.reason) : error.message);
+  if (/disconnected before secure/.test(reason))
+    return 'the peer closed the connection; it may have no zone credentials';
   if (/wrong version number|packet length too long/.test(reason)) return 'the peer does not speak TLS';
   return /unsupported protocol|protocol version/.test(reason) ? 'the peer does not speak TLS 1.3' : reason;
 }
@@ -67,8 +73,19 @@ export function handshake(
     if (role === 'client') {
       const secured: TLSSocket = connect({ ...options, socket }, () => done(secured)).on('error', onError);
     } else {
-      // A server for each connection has ticket keys of its own, so no session is resumed without its certificate.
-      createServer(options, done).on('tlsClientError', onError).emit('connection', socket);
+      socket.once('readable', () => {
+        const first: Buffer | null = socket.read();
+        if (!first) return onClose();
+        if (first[0] !== HANDSHAKE_RECORD) {
+          timer.cancel();
+          socket.write(CERTIFICATE_REQUIRED);
+          endSocket(socket, clock);
+          return reject(untrusted('the TLS handshake failed: the peer does not speak TLS'));
+        }
+        socket.unshift(first);
+        // A server for each connection has ticket keys of its own, so no session is resumed without its certificate.
+        createServer(options, done).on('tlsClientError', onError).emit('connection', socket);
+      });
     }
   });
 }

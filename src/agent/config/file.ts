@@ -2,12 +2,25 @@ import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
+import { expandHome } from '../../common/paths.js';
 import { decodeTextFile } from '../../common/text.js';
 import { type Layer, unknownSetting } from './resolve.js';
 import { keyOf, SETTING_NAMES, type SettingName, type SettingsInput } from './settings.js';
 
-/** These are relative to the file's own folder. */
-const PATHS: readonly SettingName[] = ['dataDir', 'zone'];
+const inFolder = (path: string, folder: string): string => path && resolve(folder, expandHome(path));
+const afterEndpoint = (change: typeof inFolder) => (text: string, folder: string) =>
+  text.replace(/(?<==\s*)\S.*/s, (value) => change(value, folder));
+
+/** A relative path starts at the file's own folder, and so does a command that begins with one. */
+const ANCHORS: Partial<Record<SettingName, typeof inFolder>> = {
+  dataDir: inFolder,
+  zone: inFolder,
+  watch: afterEndpoint(inFolder),
+  inbox: afterEndpoint(inFolder),
+  exec: afterEndpoint((command, folder) =>
+    /^\.\.?\//.test(command) ? `'${resolve(folder).replaceAll("'", "'\\''")}'/${command}` : command,
+  ),
+};
 
 const plain = (key: string): string => key.toLowerCase().replace(/[-_]/g, '');
 const isScalar = (value: unknown): boolean => ['string', 'number', 'boolean'].includes(typeof value);
@@ -35,7 +48,9 @@ export function fileLayer(path: string): Layer {
     const name = SETTING_NAMES.find((known) => plain(known) === plain(key));
     if (!name) throw unknownSetting(key, path, keyOf);
     if (name in values) throw new ProphetError('USAGE', `${describe(name)} is set twice`);
-    values[name] = PATHS.includes(name) && typeof value === 'string' && value ? resolve(dirname(path), value) : value;
+    const anchored = (item: unknown): unknown =>
+      (typeof item === 'string' && ANCHORS[name]?.(item, dirname(path))) || item;
+    values[name] = Array.isArray(value) ? value.map(anchored) : anchored(value);
   }
   return { values: values as SettingsInput, describe };
 }

@@ -12,7 +12,7 @@ import { DEFAULT_PROTOCOL, EXCHANGE_MODES } from '../../protocol/timers.js';
 import { PROFILE_NAMES, QUEUE_NAMES, SMOOTHING_METHODS, STRATEGY_NAMES } from '../../routing/index.js';
 import { parseBarred } from '../../trust/barred.js';
 import { CERTIFICATE_DATES } from '../../trust/types.js';
-import { list, one, optional, period } from './setting.js';
+import { list, one, optional, period, wholeItems } from './setting.js';
 import * as v from './values.js';
 
 const port = v.integer(0, 65535);
@@ -22,7 +22,7 @@ const stateHome = (): string => process.env.XDG_STATE_HOME || join(homedir(), '.
 
 // biome-ignore format: one setting on each line
 const NODE = {
-  dataDir: one('dir', 'where the node keeps its state', v.word, () => join(stateHome(), 'prophet')),
+  dataDir: one('dir', 'where the node keeps its state', v.path, () => join(stateHome(), 'prophet')),
   nodeId: optional('eid', "this node's id; by default the certificate's, the daemon's, or one made and kept", parseNodeId),
   alias: optional('eid', 'a second id, in the other scheme', parseNodeId),
   lifetime: one('time', 'the usual lifetime of a bundle in this zone, from which ageing follows', v.duration(SECOND), '24h'),
@@ -30,6 +30,7 @@ const NODE = {
   maxBundles: one('n', 'the most bundles that may be held', v.integer(1), '250000'),
   maxDowntime: one('time', 'a longer stop than this is taken for a wrong clock', v.duration(0), '30d'),
   statusReports: one('bool', 'send the status reports that bundles ask for', v.yesOrNo, 'false'),
+  echo: one('bool', 'answer pings, unless an application uses the echo endpoint', v.yesOrNo, 'true'),
   daemon: optional('url', 'route for a bundle daemon at tcpcl://, tcpcl3://, mtcp:// or dtn7://HOST:PORT', v.daemonUrl),
   serves: list('eid', 'a node id of that daemon, besides the one that its session tells', parseNodeId),
   remoteDaemon: one('bool', 'in a closed zone, admit that daemon without TLS although it is on another host', v.yesOrNo, 'false'),
@@ -40,7 +41,7 @@ const NODE = {
 
 // biome-ignore format: one setting on each line
 const NETWORK = {
-  listen: optional('addr', 'the address to listen on; by default all', v.word),
+  listen: optional('addr', 'the address to listen on; by default all', v.listenHost),
   port: one('n', 'the PRoPHET port; 0 picks a free one', port, String(DEFAULT_PORTS.prophet)),
   tcpclPort: one('n', 'the TCPCL port; 0 picks a free one, and it is 4559 if the daemon has 4556', port, String(DEFAULT_PORTS.tcpcl)),
   quicclPort: one('n', 'the QUICCL port; 0 picks a free one', port, String(DEFAULT_PORTS.quiccl)),
@@ -67,11 +68,20 @@ const NETWORK = {
 
 // biome-ignore format: one setting on each line
 const ZONE = {
-  zone: optional('dir', 'credentials from `prophet zone issue`; every link then needs mutual TLS', v.word),
+  zone: optional('dir', 'credentials from `prophet zone issue`; every link then needs mutual TLS', v.path),
   bar: list('id', 'a node id or certificate fingerprint to turn away', parseBarred),
   certificateDates: one('policy', CERTIFICATE_DATES.join(', '), v.choice(CERTIFICATE_DATES), 'auto'),
   gateway: list('eid', 'a neighbour whose predictabilities are believed up to 1', parseNodeId),
   route: list('pattern=eid[=p]', 'import a route: nodes outside the zone, their next hop, and P', v.route),
+};
+
+// biome-ignore format: one setting on each line
+const JOBS = {
+  watch: wholeItems('eid=dir', 'send each new or changed file in a folder to an endpoint', v.forEndpoint(v.path, 'dtn://base/files=/media/card')),
+  removeDelivered: one('bool', 'delete a watched file after its ACK, if it has not changed', v.yesOrNo, 'false'),
+  inbox: wholeItems('eid=dir', 'save what arrives at an endpoint in a folder, under the names that it carries', v.forEndpoint(v.path, 'dtn://base/files=/srv/incoming')),
+  exec: wholeItems('eid=command', 'run a shell command for each bundle that arrives at an endpoint', v.forEndpoint(v.word, 'dtn://base/readings=./store.sh')),
+  execTimeout: one('time', 'how long that command may run', v.duration(1), '5m'),
 };
 
 // biome-ignore format: one setting on each line
@@ -106,8 +116,15 @@ const PROTOCOL = {
   requestLengths: one('bool', 'ask for payload lengths in offers (the L flag)', v.yesOrNo, String(DEFAULT_PROTOCOL.requestLengths)),
 };
 
-export const SETTING_GROUPS = { Node: NODE, Network: NETWORK, Zone: ZONE, Routing: ROUTING, Protocol: PROTOCOL };
-export const SETTINGS = { ...NODE, ...NETWORK, ...ZONE, ...ROUTING, ...PROTOCOL };
+export const SETTING_GROUPS = {
+  Node: NODE,
+  Network: NETWORK,
+  Zone: ZONE,
+  Jobs: JOBS,
+  Routing: ROUTING,
+  Protocol: PROTOCOL,
+};
+export const SETTINGS = { ...NODE, ...NETWORK, ...ZONE, ...JOBS, ...ROUTING, ...PROTOCOL };
 
 export type SettingName = keyof typeof SETTINGS;
 export const SETTING_NAMES = Object.keys(SETTINGS) as SettingName[];

@@ -1,6 +1,7 @@
-import { type NodeId, parseNodeId } from '../../bundle/eid.js';
+import { type Eid, isLocalNodeEid, type NodeId, nodeOf, parseEid, parseNodeId } from '../../bundle/eid.js';
 import { type Address, DEFAULT_PORTS, type Ports, parseAddress } from '../../common/address.js';
 import { ProphetError } from '../../common/errors.js';
+import { expandHome } from '../../common/paths.js';
 import { parseChoice } from '../../common/text.js';
 import { formatDuration, parseDuration, parseRate, parseSize } from '../../common/units.js';
 import { type ImportedRoute, parsePattern } from '../../routing/index.js';
@@ -155,4 +156,42 @@ export function valueFor<T>(
   nodeId: NodeId | undefined,
 ): T | undefined {
   return (choices.find(({ peer }) => peer === nodeId) ?? choices.find(({ peer }) => peer === undefined))?.value;
+}
+
+export function path(text: string): string {
+  return expandHome(word(text));
+}
+
+export function listenHost(text: string): string {
+  const [, host, port] = /^([^:]*|\[.*\]):(\d+)$/.exec(text) ?? [];
+  if (port === undefined) return word(text).replace(/^\[(.*)\]$/, '$1');
+  const address = host ? `--listen ${host} ` : '';
+  throw wrong(
+    text,
+    `an address alone. Each layer has its own port: write ${address}--port ${port}, and see --tcpcl-port`,
+  );
+}
+
+/** `ENDPOINT=VALUE`. The value may hold further equals signs. */
+export const forEndpoint =
+  (parse: Parser<string>, example: string): Parser<{ endpoint: Eid; value: string }> =>
+  (text) => {
+    const at = text.indexOf('=');
+    if (at < 0) throw wrong(text, `an endpoint and a value, such as ${example}`);
+    return { endpoint: parseEid(text.slice(0, at).trim()), value: parse(text.slice(at + 1).trim()) };
+  };
+
+type Jobs = Record<'inbox' | 'exec', readonly { endpoint: Eid }[]>;
+
+export function checkJobs({ inbox, exec }: Jobs, ownIds: readonly NodeId[]): void {
+  const endpoints = [...inbox, ...exec].map(({ endpoint }) => endpoint);
+  const foreign = endpoints.find((eid) => !isLocalNodeEid(eid) && !ownIds.includes(nodeOf(eid)));
+  const twice = endpoints.find((eid, i) => endpoints.indexOf(eid) < i);
+  if (foreign)
+    throw new ProphetError(
+      'USAGE',
+      `inbox or exec: ${foreign} is not an endpoint of this node, ${ownIds.join(' and ')}`,
+    );
+  if (twice)
+    throw new ProphetError('USAGE', `inbox or exec: ${twice} has two jobs, and each bundle could go to only one`);
 }

@@ -55,9 +55,12 @@ export class Contact implements ConnectionOwner {
   claReason: string | undefined;
   foundBy: string[] = [];
   endedBy: ProphetError | undefined;
+  /** Whether it is in the encounter log. */
+  logged: boolean;
   private readonly counted = noTraffic();
   private readonly sender: Sender;
   private readonly round: Alarm;
+  private readonly before: Pick<Encounter, 'sent' | 'received'>;
   private woken = false;
   /** When the peer was last heard on a session that was carrying bundles. */
   private carriedAt = Number.NEGATIVE_INFINITY;
@@ -68,6 +71,8 @@ export class Contact implements ConnectionOwner {
     readonly nodeId: NodeId,
     readonly connection: Connection | undefined,
     private readonly host: ContactHost,
+    /** The encounter of a contact that this one only goes on from. */
+    resumed?: Encounter,
   ) {
     const { state, clock, daemon } = context;
     const unlinked = {
@@ -83,7 +88,9 @@ export class Contact implements ConnectionOwner {
       this.noteCarrying();
       this.wake();
     });
-    this.encounter = state.encounters.begin(nodeId);
+    this.encounter = resumed ?? state.encounters.begin(nodeId);
+    this.before = { sent: this.encounter.sent, received: this.encounter.received };
+    this.logged = resumed !== undefined;
     this.round = new Alarm(clock, () => this.nextRound());
     if (connection) this.carrier.holdOff(firstWait(connection));
     void connection?.closed.then((reason) => this.end(reason));
@@ -139,6 +146,7 @@ export class Contact implements ConnectionOwner {
   advance(): void {
     if (this.carrier.closing) return;
     const { connection, carrier, neighbor } = this;
+    if (!this.logged) this.note();
     if (!connection) this.requestOnItsBehalf();
     if (carrier.outlet) this.sender.pump(carrier.outlet, this.nextHop);
     else if (connection && (connection.ends.client || neighbor.hasTransfers)) this.connect(connection);
@@ -225,9 +233,15 @@ export class Contact implements ConnectionOwner {
     this.round.by(clock.now() + (this.connection ? NOTE_INTERVAL : settings.exchangeInterval));
   }
 
+  /** A link that brings no table is no encounter, and nor is a stray session of a node that speaks PRoPHET. */
   note(changes: Partial<Encounter> = {}): void {
-    const { bundlesSent: sent, bundlesReceived: received } = this.counted;
-    const cla = (this.lastSession ?? this.last)?.cla ?? null;
-    this.context.state.encounters.note(this.encounter, { sent, received, cla, ...changes });
+    const { state, settings } = this.context;
+    const { bundlesSent, bundlesReceived } = this.counted;
+    const met = this.connection ? this.neighbor.met : state.acquaintances.sinceHello(this.nodeId) > settings.lifetime;
+    this.logged ||= met || bundlesSent + bundlesReceived > 0;
+    if (!this.logged) return;
+    const cla = (this.lastSession ?? this.last)?.cla ?? this.encounter.cla;
+    const [sent, received] = [this.before.sent + bundlesSent, this.before.received + bundlesReceived];
+    state.encounters.note(this.encounter, { sent, received, cla, reason: null, ...changes });
   }
 }

@@ -4,6 +4,7 @@ import { formatAddress } from '../../common/address.js';
 import { Allowance } from '../../common/allowance.js';
 import { ProphetError } from '../../common/errors.js';
 import { RecentMap } from '../../common/recent.js';
+import type { Encounter } from '../state/encounters.js';
 import { type Connection, gone } from './connection.js';
 import { Contact, type ContactHost } from './contact.js';
 import { type NodeContext, noTraffic, type Traffic } from './context.js';
@@ -15,6 +16,8 @@ const STALE_INTERVALS = 1.5;
 
 /** Each new contact costs a pass over the store and a record in the log. Many nodes may share one address. */
 const ARRIVALS = { burst: 100, period: 500 };
+/** Milliseconds, a little more than the first redial takes. */
+const SAME_MEETING = 200;
 
 /** Turning away a second connection to a neighbour is routine, and no fault of the peer's. */
 export const DUPLICATE = gone('there is already a link to this node');
@@ -126,20 +129,33 @@ export class Contacts {
   private begin(peer: NodeId, connection: Connection | undefined): Contact {
     const { state, log } = this.context;
     const { advertisedPorts, sourcesOf, isPlain, undialled } = this.host;
+    const resumed = this.justEnded(peer);
     this.forget(peer);
-    const contact = new Contact(this.context, peer, connection, {
-      advertisedPorts,
-      sourcesOf,
-      isPlain,
-      undialled,
-      ended: () => this.ended(contact),
-    });
+    const contact = new Contact(
+      this.context,
+      peer,
+      connection,
+      {
+        advertisedPorts,
+        sourcesOf,
+        isPlain,
+        undialled,
+        ended: () => this.ended(contact),
+      },
+      resumed,
+    );
     this.current.set(peer, contact);
     state.decisions.set(peer, contact.neighbor.decisions);
     const address = connection && formatAddress(connection.ends.remote);
     log.info('neighbour up', { peer, address, plain: connection ? undefined : true });
     state.events.emit({ type: 'neighbor-up', peer });
     return contact;
+  }
+
+  /** A link that takes the place of another, or a session that is dialled again at once, is the same meeting. */
+  private justEnded(peer: NodeId): Encounter | undefined {
+    const { logged, encounter } = this.recent.get(peer) ?? {};
+    return logged && encounter && this.context.clock.now() - encounter.end < SAME_MEETING ? encounter : undefined;
   }
 
   private ended(contact: Contact): void {

@@ -4,7 +4,7 @@ import type { Ports } from '../../common/address.js';
 import type { Clock } from '../../common/clock.js';
 import type { Logger } from '../../common/log.js';
 import type { DictionaryBudget } from '../../protocol/dictionary.js';
-import type { Trust } from '../../trust/types.js';
+import type { CurrentTrust } from '../../trust/current.js';
 import type { Settings } from '../config/settings.js';
 import type { Machine } from '../machine.js';
 import type { Daemon } from '../sidecar/daemon.js';
@@ -38,7 +38,7 @@ export interface NodeContext {
   run: number;
   clock: Clock;
   log: Logger;
-  trust: Trust;
+  trust: CurrentTrust;
   state: RoutingState;
   agent: BundleAgent;
   /** Set if the node is a sidecar. */

@@ -4,6 +4,7 @@ import { type Address, formatAddress } from '../../common/address.js';
 import { messageOf, type ProphetError } from '../../common/errors.js';
 import { RecentMap } from '../../common/recent.js';
 import { dialTcp, listenTcp, remoteOf, type TcpListener } from '../../common/tcp.js';
+import { CLOSED_ZONE } from '../../protocol/decode.js';
 import { Connection, gone } from './connection.js';
 import { type Contacts, DUPLICATE } from './contacts.js';
 import type { NodeContext } from './context.js';
@@ -94,6 +95,7 @@ export class Links {
         });
         void connection.closed.then((reason: ProphetError) => {
           this.noticeClone(connection);
+          if (reason.message === CLOSED_ZONE) this.context.state.acquaintances.sawClosedZone(remote.host);
           resolve({ peer: connection.link.hello.peer, failure: reason.message, stalled: reason.code === 'TIMEOUT' });
         });
         this.instances.set(connection.link.hello.instance, true);

@@ -1,8 +1,11 @@
 import type { ClaHost, ClaSession, ConvergenceLayer } from '../../cla/types.js';
 import type { Ports } from '../../common/address.js';
 import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
+import { StaticDiscovery, type StaticPeer } from '../../discovery/static.js';
 import type { Discovery, Sighting } from '../../discovery/types.js';
 import type { Daemon } from '../sidecar/daemon.js';
+import { gone } from './connection.js';
+import type { Contact } from './contact.js';
 import { Contacts } from './contacts.js';
 import type { NodeContext } from './context.js';
 import { Dialer } from './dialer.js';
@@ -109,6 +112,20 @@ export class Network {
         neighborGone: (sighting) => this.dialer.neighborGone(source.name, sighting),
       });
     }
+  }
+
+  /** Replaces the configured peers. A contact ends if nothing else leads to it. `layers` are those that the peers need. */
+  async setPeers(peers: readonly StaticPeer[], layers: readonly ConvergenceLayer[]): Promise<void> {
+    for (const layer of layers.filter(({ name }) => !this.plainLayers.some((running) => running.name === name))) {
+      await layer.start(this.claHost());
+      this.plainLayers.push(layer);
+    }
+    const sighted = ({ nodeId }: Contact): boolean => this.dialer.sourcesOf(nodeId).length > 0;
+    const before = [...this.contacts.current.values()].filter(sighted);
+    const source = this.sources.find((one) => one instanceof StaticDiscovery);
+    if (source) source.replace(peers);
+    else if (peers.length > 0) await this.discover([new StaticDiscovery(peers)]);
+    for (const contact of before) if (!sighted(contact)) void contact.leave(gone('it is no longer a configured peer'));
   }
 
   async stop(): Promise<void> {

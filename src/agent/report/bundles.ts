@@ -1,6 +1,6 @@
-import type { Eid, NodeId } from '../../bundle/eid.js';
-import { expiryOf } from '../../bundle/info.js';
-import type { HeldBundle } from '../../routing/index.js';
+import { canonicalEid, type Eid, isNullEid, type NodeId, nodeOf } from '../../bundle/eid.js';
+import { expiryOf, type Priority } from '../../bundle/info.js';
+import { type HeldBundle, matches, parsePattern } from '../../routing/index.js';
 import type { RoutingState } from '../state/routing-state.js';
 import { seconds } from './seconds.js';
 
@@ -16,6 +16,7 @@ export interface BundleRow {
   hops: number;
   /** Null for a bundle that was made here. */
   from: NodeId | null;
+  priority: Priority;
   /** Whether it is addressed to this node. */
   local: boolean;
   /** 1 is evicted first. Null for a bundle that is never evicted: it is for this node, or the only copy. */
@@ -23,7 +24,7 @@ export interface BundleRow {
 }
 
 function bundleRow({ info, forwards, local }: HeldBundle, evictionRank: number | null, now: number): BundleRow {
-  const { key: id, source, destination, size, payloadLength, hops, from = null } = info;
+  const { key: id, source, destination, size, payloadLength, hops, from = null, priority = 'normal' } = info;
   const lifetimeLeftSeconds = seconds(expiryOf(info) - now);
   return {
     id,
@@ -35,14 +36,43 @@ function bundleRow({ info, forwards, local }: HeldBundle, evictionRank: number |
     forwards,
     hops,
     from,
+    priority,
     local,
     evictionRank,
   };
 }
 
-export function bundleRows({ router, clock }: RoutingState, limit = Number.POSITIVE_INFINITY): BundleRow[] {
+/** An address is an endpoint, a node for all of its endpoints, or a pattern of nodes. */
+export interface BundleFilter {
+  source?: string | undefined;
+  destination?: string | undefined;
+  priority?: Priority | undefined;
+  /** Only those that are addressed to this node, or with false only the others. */
+  local?: boolean | undefined;
+  limit?: number | undefined;
+}
+
+/** Throws USAGE for text that is no address. */
+export function addressTest(text: string | undefined): (eid: Eid) => boolean {
+  if (text === undefined) return () => true;
+  const endpoint = text.includes('*') ? undefined : canonicalEid(text);
+  if (endpoint && (endpoint !== nodeOf(endpoint) || isNullEid(endpoint))) return (eid) => eid === endpoint;
+  const pattern = parsePattern(text);
+  return (eid) => matches(pattern, nodeOf(eid));
+}
+
+export function bundleRows({ router, clock }: RoutingState, filter: BundleFilter = {}): BundleRow[] {
   const now = clock.now();
+  const [from, to] = [addressTest(filter.source), addressTest(filter.destination)];
+  const { priority, local, limit = Number.POSITIVE_INFINITY } = filter;
   const inCustody = [...router.view.bundles.all()].filter(({ custody }) => custody);
   const stored = [...router.view.evictionOrder(now), ...inCustody].filter(({ state }) => state !== 'admitted');
-  return stored.slice(0, limit).map((held, index) => bundleRow(held, held.custody ? null : index + 1, now));
+  const rows: BundleRow[] = [];
+  for (const [index, held] of stored.entries()) {
+    if (rows.length >= limit) break;
+    const { source, destination, priority: own = 'normal' } = held.info;
+    const wanted = from(source) && to(destination) && own === (priority ?? own) && held.local === (local ?? held.local);
+    if (wanted) rows.push(bundleRow(held, held.custody ? null : index + 1, now));
+  }
+  return rows;
 }

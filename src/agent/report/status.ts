@@ -1,4 +1,4 @@
-import type { NodeId } from '../../bundle/eid.js';
+import type { Eid, NodeId } from '../../bundle/eid.js';
 import { expiryOf } from '../../bundle/info.js';
 import { DAY, formatDuration } from '../../common/units.js';
 import type { RouterView } from '../../routing/index.js';
@@ -14,6 +14,7 @@ const NEARLY_EXPIRED = 0.1;
 const LOSS_SHOWN = 30 * DAY;
 
 export const OPEN_ZONE = 'the zone is open: peers are not authenticated';
+export const IN_CLOSED_ZONE = 'is in a closed zone, and this node has no credentials for it';
 
 export interface Status {
   nodeId: NodeId;
@@ -36,6 +37,8 @@ export interface Status {
   bundleAgent: string;
   /** Null unless the node is a sidecar. */
   daemon: DaemonStatus | null;
+  /** The endpoints at which pings are answered. */
+  echo: Eid[];
   /** One line for each source. */
   discovery: Record<string, string>;
   warnings: string[];
@@ -83,8 +86,10 @@ function neglect({ router, clock, uncollected }: RoutingState): string[] {
 }
 
 function warningsOf({ context, network, store }: Assembly): string[] {
+  const { closedNeighbor } = context.state.acquaintances;
   return [
     ...(context.trust.closed ? [] : [OPEN_ZONE]),
+    ...(closedNeighbor ? [`the node at ${closedNeighbor} ${IN_CLOSED_ZONE}`] : []),
     ...[...network.unavailable].map(([cla, reason]) => `${cla} is not available: ${reason}`),
     ...(context.clock.wall() === undefined ? ['the clock is not set: bundles go by their age'] : []),
     ...(store.fault ? [`new bundles are refused: ${store.fault}`] : []),
@@ -125,6 +130,7 @@ export function statusOf(parts: Assembly, startedAt: number): Status {
     queue: quota.queue,
     bundleAgent: context.agent.describe(),
     daemon: daemonStatus(parts),
+    echo: parts.apps.echo.endpoints,
     discovery: Object.fromEntries(network.sources.map((source) => [source.name, source.describe()])),
     warnings: warningsOf(parts),
   };

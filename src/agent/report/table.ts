@@ -1,11 +1,12 @@
 import { type Eid, type NodeId, nodeIdOf } from '../../bundle/eid.js';
-import { SECOND } from '../../common/units.js';
+import { MINUTE, SECOND } from '../../common/units.js';
 import { type Cause, parsePattern } from '../../routing/index.js';
 import type { RoutingState } from '../state/routing-state.js';
+import type { Change } from '../state/table-keeper.js';
 import { seconds } from './seconds.js';
 
-/** The trend compares with the value this share of the zone's lifetime ago: an hour by default. */
-const TREND_WINDOW = 1 / 24;
+/** A change counts towards the trend for this long. */
+const RECENT = MINUTE;
 const STEADY = 0.01;
 
 const EQUATIONS: Record<Cause, string> = {
@@ -36,11 +37,22 @@ export interface HistoryRow {
   after: number;
 }
 
-export function tableRows({ router, clock, table: keeper }: RoutingState, afterSeconds: number): TableRow[] {
-  const { table, routes, parameters } = router.view;
+/** The way that a value is going while the node that it comes from is in contact. */
+function trendInContact(p: number, last: Change | undefined, now: number): TableRow['trend'] {
+  const [at = now, before = p, after = p] = last ?? [];
+  if (p < (1 - STEADY) * after) return 'falling';
+  return p > (1 + STEADY) * (now - at < RECENT ? before : after) ? 'rising' : 'steady';
+}
+
+export function tableRows(
+  { router, clock, table: keeper }: RoutingState,
+  afterSeconds: number,
+  inContact: (peer: NodeId) => boolean = () => false,
+): TableRow[] {
+  const { table, routes } = router.view;
   const now = clock.now();
   const at = now + afterSeconds * SECOND;
-  const earlier = at - TREND_WINDOW * parameters.lifetime;
+  const ageing = table.rate > 0 ? 'falling' : 'steady';
   const rows: TableRow[] = [];
   const served = routes.served.map((pattern) => ({ pattern, via: routes.served[0] as NodeId, p: 1 }));
   const fixed = new Map([...routes.importedRoutes.values(), ...served].map((route) => [route.pattern, route]));
@@ -51,10 +63,8 @@ export function tableRows({ router, clock, table: keeper }: RoutingState, afterS
     const { destination, via = null, metAt } = entry;
     const p = table.valueOf(entry, at);
     if (p === 0 || fixed.has(destination)) continue;
-    const history = keeper.historyOf(destination);
-    const then = history.findLast(([time]) => time <= earlier);
-    const past = then ? then[2] * Math.exp(-table.rate * (earlier - then[0])) : (history[0]?.[1] ?? 0);
-    const trend = Math.abs(p - past) < STEADY * p ? 'steady' : p > past ? 'rising' : 'falling';
+    const fed = afterSeconds === 0 && inContact(via ?? destination);
+    const trend = fed ? trendInContact(p, keeper.historyOf(destination).at(-1), now) : ageing;
     const lastEncounterSecondsAgo = metAt === undefined ? null : seconds(now - metAt);
     rows.push({ destination, p, learned: via ? 'transitive' : 'direct', via, lastEncounterSecondsAgo, trend });
   }

@@ -19,6 +19,7 @@ export class Acquaintances {
   /** The runs that have linked under each id, the latest last. */
   private readonly runs = new RecentMap<NodeId, number[]>(MAX_NODES);
   private readonly clones = new RecentMap<NodeId, number>(16);
+  private closedZone: { host: string; at: number } | undefined;
 
   constructor(store: Store) {
     this.clock = store.clock;
@@ -50,6 +51,16 @@ export class Acquaintances {
 
   sawClone(node: NodeId): void {
     this.clones.set(node, this.clock.now());
+  }
+
+  sawClosedZone(host: string): void {
+    this.closedZone = { host, at: this.clock.now() };
+  }
+
+  /** The address of a node that has lately asked this one for a certificate. */
+  get closedNeighbor(): string | undefined {
+    const { host, at = 0 } = this.closedZone ?? {};
+    return this.clock.now() - at < HOUR ? host : undefined;
   }
 
   /** The ids that more than one machine has lately used. */

@@ -3,6 +3,7 @@ import type { Records, Store } from '../../store/types.js';
 
 /** The log is a ring of this many records. */
 const MAX_ENCOUNTERS = 20_000;
+const UNLOGGED = -1;
 
 /** One contact. Times are on the node's clock, except for `wall`. */
 export interface Encounter {
@@ -35,11 +36,12 @@ export class EncounterLog {
     this.serial = (await this.counter.load())[0]?.[1] ?? 0;
   }
 
+  /** It enters the log at the first `note`. */
   begin(peer: NodeId): Encounter {
     const { clock } = this.store;
     const [start, wall] = [clock.now(), clock.wall() ?? null];
     const encounter = {
-      serial: this.serial++,
+      serial: UNLOGGED,
       peer,
       start,
       end: start,
@@ -49,13 +51,15 @@ export class EncounterLog {
       received: 0,
       reason: null,
     };
-    this.counter.put('next', this.serial);
-    this.note(encounter, {});
     return encounter;
   }
 
   /** Brings a record up to now. */
   note(encounter: Encounter, changes: Partial<Encounter>): void {
+    if (encounter.serial === UNLOGGED) {
+      encounter.serial = this.serial++;
+      this.counter.put('next', this.serial);
+    }
     Object.assign(encounter, { end: this.store.clock.now() }, changes);
     this.records.put(String(encounter.serial % MAX_ENCOUNTERS), { ...encounter });
   }
@@ -64,6 +68,8 @@ export class EncounterLog {
   async all(): Promise<Encounter[]> {
     // With a full disk, what is on it is still worth showing.
     await this.store.flush().catch(() => {});
-    return (await this.records.load()).map(([, encounter]) => encounter).sort((a, b) => a.serial - b.serial);
+    return (await this.records.load())
+      .map(([, encounter]) => encounter)
+      .sort((a, b) => a.start - b.start || a.serial - b.serial);
   }
 }

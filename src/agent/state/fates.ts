@@ -15,6 +15,8 @@ export interface Fate {
   at: number;
   destination: Eid;
   forwards: number;
+  /** When its lifetime ends. Version 0.1 did not record it. */
+  expiresAt?: number | undefined;
   /** The neighbour that brought the ACK. */
   by: NodeId | null;
   /** Why it counts as delivered. Version 0.1 did not record this, nor `arrived`. */

@@ -1,5 +1,5 @@
 import type { NodeId } from '../../bundle/eid.js';
-import { type BundleId, type BundleInfo, DTN_EPOCH } from '../../bundle/info.js';
+import { type BundleId, type BundleInfo, DTN_EPOCH, expiryOf } from '../../bundle/info.js';
 import { limitedWarnings } from '../../common/allowance.js';
 import type { Clock } from '../../common/clock.js';
 import type { Logger } from '../../common/log.js';
@@ -17,6 +17,8 @@ import {
   type RouterOptions,
 } from '../../routing/index.js';
 import type { Records, Store } from '../../store/types.js';
+import { Outcomes } from '../apps/outcomes.js';
+import { SentLog } from '../apps/sent.js';
 import { Acquaintances } from './acquaintances.js';
 import { EncounterLog } from './encounters.js';
 import { Events } from './events.js';
@@ -48,6 +50,8 @@ export class RoutingState {
   readonly events = new Events();
   readonly table: TableKeeper;
   readonly fates: Fates;
+  readonly sent: SentLog;
+  readonly outcomes: Outcomes;
   readonly encounters: EncounterLog;
   readonly acquaintances: Acquaintances;
   /** How many bundles were dropped although no application had collected them, and when the last was. */
@@ -68,6 +72,13 @@ export class RoutingState {
     this.clock = store.clock;
     this.table = new TableKeeper(store, () => this.router);
     this.fates = new Fates(store);
+    this.sent = new SentLog(store);
+    this.outcomes = new Outcomes({
+      clock: this.clock,
+      fates: this.fates,
+      sent: this.sent,
+      view: () => this.router.view,
+    });
     this.encounters = new EncounterLog(store);
     this.acquaintances = new Acquaintances(store);
     this.losses = store.records('uncollected');
@@ -85,6 +96,7 @@ export class RoutingState {
       this.losses.load(),
       this.table.load(),
       this.fates.load(),
+      this.sent.load(),
       this.encounters.load(),
       this.acquaintances.load(),
     ]);
@@ -129,11 +141,13 @@ export class RoutingState {
       at: this.clock.now(),
       destination,
       forwards: held.forwards,
+      expiresAt: expiryOf(held.info),
       by: evidence?.byAck ? evidence.peer : null,
       evidence,
       arrived: held.local && !held.info.fragment,
       decisions,
     });
+    this.outcomes.removed(held, reason);
     this.writing.delete(key);
     if (this.written.has(key)) this.histories.touch(key);
     else this.histories.forget(key);
@@ -141,6 +155,7 @@ export class RoutingState {
   }
 
   close(): void {
+    this.outcomes.close();
     this.table.close();
     this.fates.close();
     this.acks.write();
@@ -193,7 +208,10 @@ export class RoutingState {
         bundles.drop(held.info.key, reason);
       },
       historyChanged: ({ info }) => this.histories.touch(info.key),
-      ackLearned: (key) => this.acks.touch(key),
+      ackLearned: (key, { destination }) => {
+        this.acks.touch(key);
+        this.outcomes.acknowledged(key, destination);
+      },
       ackForgotten: (key) => this.acks.touch(key),
       falseAck(bundle, peer) {
         warn('false ACK: a bundle for this node is said to be delivered, but never arrived', { bundle, from: peer });

@@ -2,6 +2,7 @@ import { BUNDLE_FLAGS } from '../../bundle/blocks.js';
 import { type Eid, isLocalNodeEid, isNullEid, NULL_EID, parseEid, resolveLocalNode } from '../../bundle/eid.js';
 import { MAX_HOP_LIMIT } from '../../bundle/extensions.js';
 import type { BundleInfo } from '../../bundle/info.js';
+import { labelBlocks } from '../../bundle/labels.js';
 import { REPORT_REASONS } from '../../bundle/status-report.js';
 import { ProphetError } from '../../common/errors.js';
 import type { Random } from '../../common/random.js';
@@ -82,19 +83,27 @@ export class EmbeddedAgent extends BaseAgent implements Applications {
     return super.stop();
   }
 
-  async send(to: Eid, payload: Uint8Array | AsyncIterable<Uint8Array>, options: SendOptions): Promise<BundleInfo> {
+  /** `alongside` is called as the bundle is queued for the disk. For a small payload that is before this returns. */
+  async send(
+    to: Eid,
+    payload: Uint8Array | AsyncIterable<Uint8Array>,
+    options: SendOptions,
+    alongside?: (bundle: BundleInfo) => void,
+  ): Promise<BundleInfo> {
     this.running();
     const origin = this.origin as Origin;
     const fields = this.fieldsFor(this.resolve(to), options, origin);
+    const extras = { blocks: labelBlocks(options), alongside };
     this.checkRoom(payload instanceof Uint8Array ? payload.length : (options.length ?? 0));
-    if (payload instanceof Uint8Array && payload.length <= MAX_INLINE_BYTES) return origin.create(fields, payload);
+    if (payload instanceof Uint8Array && payload.length <= MAX_INLINE_BYTES)
+      return origin.create(fields, payload, extras);
     const spool = this.store.bundles.spool();
     try {
       await spool.writeAll(payload instanceof Uint8Array ? [payload] : payload, (length) => this.checkLimit(length));
       if (options.length !== undefined && spool.length !== options.length) {
         throw new ProphetError('USAGE', `the payload has ${spool.length} bytes, not the ${options.length} announced`);
       }
-      return await origin.create(fields, spool);
+      return await origin.create(fields, spool, extras);
     } catch (error) {
       await spool.discard();
       throw error;

@@ -1,31 +1,23 @@
-import type { BundleHead } from '../../bundle/blocks.js';
+import { BUNDLE_FLAGS, type BundleHead } from '../../bundle/blocks.js';
 import { type Eid, resolveLocalNode } from '../../bundle/eid.js';
 import { type BundleInfo, expiryOf } from '../../bundle/info.js';
+import { labelsOf } from '../../bundle/labels.js';
 import { Protection } from '../../bundle/security.js';
+import { REPORT_EVENTS } from '../../bundle/status-report.js';
 import type { Content } from '../../store/bundles.js';
 import type { Summary } from '../../store/summary.js';
 import type { Stock, Watcher } from '../stock.js';
 import type { Delivery } from '../types.js';
-
-type Boxes = Map<Eid, Set<Summary>>;
-
-function putIn(boxes: Boxes, endpoint: Eid, bundle: Summary): void {
-  boxes.set(endpoint, (boxes.get(endpoint) ?? new Set<Summary>()).add(bundle));
-}
-
-function takeOut(boxes: Boxes, endpoint: Eid, bundle: Summary): void {
-  const box = boxes.get(endpoint);
-  if (box?.delete(bundle) && box.size === 0) boxes.delete(endpoint);
-}
+import { Box } from './box.js';
 
 /** Which bundles an application takes: those within their lifetime, those past it, or both. */
 export type Wanted = 'live' | 'expired' | 'any';
 
-/** The bundles that wait for applications, by endpoint, oldest first. */
+/** The bundles that wait for applications, by endpoint. */
 export class Mailboxes implements Watcher {
-  private readonly boxes = new Map<Eid, Set<Summary>>();
-  /** Those that were found expired in a box, so that they are not passed over again and again. */
-  private readonly lapsed = new Map<Eid, Set<Summary>>();
+  /** Those that are not known to have expired, so that the expired ones are not passed over again and again. */
+  private readonly live = new Map<Eid, Box>();
+  private readonly all = new Map<Eid, Box>();
   private readonly lent = new Set<Summary>();
   private readonly waiting = new Map<() => void, Eid>();
   private closed = false;
@@ -38,21 +30,27 @@ export class Mailboxes implements Watcher {
   added(bundle: Summary): void {
     if (!bundle.delivered) return;
     const endpoint = this.endpointOf(bundle);
-    putIn(this.boxes, endpoint, bundle);
+    for (const boxes of [this.live, this.all]) {
+      const box = boxes.get(endpoint) ?? new Box();
+      boxes.set(endpoint, box);
+      box.add(bundle);
+    }
     this.wake(endpoint);
   }
 
   removed(bundle: Summary): void {
     if (!bundle.delivered) return;
     const endpoint = this.endpointOf(bundle);
-    takeOut(this.boxes, endpoint, bundle);
-    takeOut(this.lapsed, endpoint, bundle);
+    for (const boxes of [this.live, this.all]) {
+      boxes.get(endpoint)?.delete(bundle);
+      if (boxes.get(endpoint)?.size === 0) boxes.delete(endpoint);
+    }
     this.lent.delete(bundle);
   }
 
   async receive(endpoint: Eid, wanted: Wanted, signal?: AbortSignal): Promise<Delivery | undefined> {
     while (!this.closed && !signal?.aborted) {
-      const bundle = this.oldest(endpoint, wanted);
+      const bundle = this.next(endpoint, wanted);
       if (!bundle) {
         await this.arrival(endpoint, signal);
         continue;
@@ -81,17 +79,14 @@ export class Mailboxes implements Watcher {
     return expiryOf(info) <= this.stock.host.clock.now();
   }
 
-  private oldest(endpoint: Eid, wanted: Wanted): Summary | undefined {
-    for (const bundle of (wanted !== 'live' && this.lapsed.get(endpoint)) || []) {
-      if (!this.lent.has(bundle)) return bundle;
-    }
-    for (const bundle of this.boxes.get(endpoint) ?? []) {
-      const expired = this.hasExpired(bundle);
-      if (expired) {
-        takeOut(this.boxes, endpoint, bundle);
-        putIn(this.lapsed, endpoint, bundle);
-      }
-      if (wanted !== (expired ? 'live' : 'expired') && !this.lent.has(bundle)) return bundle;
+  private next(endpoint: Eid, wanted: Wanted): Summary | undefined {
+    const free = (bundle: Summary): boolean => !this.lent.has(bundle);
+    if (wanted !== 'live')
+      return this.all.get(endpoint)?.next((one) => free(one) && (wanted === 'any' || this.hasExpired(one)));
+    const box = this.live.get(endpoint);
+    for (let bundle = box?.next(free); box && bundle; bundle = box.next(free)) {
+      if (!this.hasExpired(bundle)) return bundle;
+      box.delete(bundle);
     }
     return undefined;
   }
@@ -119,11 +114,18 @@ export class Mailboxes implements Watcher {
 
   private lend(bundle: Summary, content: Content): Delivery {
     const { stock } = this;
+    const { primary, extensions } = content.head;
+    const { name, modified } = labelsOf(extensions);
     let settled = false;
     return {
       bundle: bundle.info,
+      name,
+      modified,
+      administrative: (primary.flags & BUNDLE_FLAGS.administrative) !== 0,
+      reports: REPORT_EVENTS.filter((event) => primary.flags & BUNDLE_FLAGS[event]),
+      reportTo: primary.reportTo,
       expired: this.hasExpired(bundle),
-      encrypted: Protection.of(content.head.extensions).payloadEncrypted,
+      encrypted: Protection.of(extensions).payloadEncrypted,
       async *payload() {
         const payload = content.payload({ offset: 0, length: bundle.info.payloadLength });
         yield* payload instanceof Uint8Array ? [payload] : payload;

@@ -105,6 +105,11 @@ export class QuicListener {
     }
   }
 
+  /** The next client has it made afresh. */
+  forgetConfig(): void {
+    this.config = undefined;
+  }
+
   private async loadConfig(): Promise<void> {
     try {
       this.config = await this.options.config();

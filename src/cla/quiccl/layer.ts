@@ -107,6 +107,11 @@ export class QuicclLayer implements ConvergenceLayer {
     });
   }
 
+  credentialsChanged(): void {
+    this.clientConfig = undefined;
+    this.parts?.listener.forgetConfig();
+  }
+
   async stop(): Promise<void> {
     await Promise.all([this.parts?.registry.stop(), this.parts?.listener.close()]);
   }

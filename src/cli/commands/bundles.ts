@@ -1,5 +1,6 @@
-import type { Command } from 'commander';
-import type { BundleRow } from '../../agent/report/bundles.js';
+import { type Command, Option } from 'commander';
+import type { BundleFilter, BundleRow } from '../../agent/report/bundles.js';
+import { PRIORITIES } from '../../bundle/labels.js';
 import { formatSize } from '../../common/units.js';
 import { checked, type Define, parseCount, withExamples } from '../command.js';
 import { span } from '../format.js';
@@ -13,15 +14,17 @@ function show(rows: BundleRow[]): void {
     formatSize(row.size),
     row.lifetimeLeftSeconds > 0 ? span(row.lifetimeLeftSeconds) : 'expired',
     row.forwards,
+    row.priority,
     row.evictionRank ?? (row.local ? 'never: for this node' : 'never: the only copy'),
   ]);
   if (rows.length === 0) note('No bundles.');
-  else printTable(['BUNDLE', 'DESTINATION', 'SIZE', 'LIFETIME LEFT', 'FORWARDS', 'EVICTION ORDER'], cells);
+  else printTable(['BUNDLE', 'DESTINATION', 'SIZE', 'LIFETIME LEFT', 'FORWARDS', 'PRIORITY', 'EVICTION ORDER'], cells);
 }
 
-async function list(flags: NodeFlags & { limit?: number }): Promise<void> {
-  const { limit } = flags;
-  report(flags, await askOrRead(flags, 'GET /v1/bundles', { limit }, (node) => node.bundles().slice(0, limit)), show);
+async function list(flags: NodeFlags & BundleFilter): Promise<void> {
+  const { limit, source, destination, priority, local } = flags;
+  const filter = { limit, source, destination, priority, local };
+  report(flags, await askOrRead(flags, 'GET /v1/bundles', filter, (node) => node.bundles(filter)), show);
 }
 
 async function drop(id: string, _: unknown, command: Command): Promise<void> {
@@ -31,8 +34,16 @@ async function drop(id: string, _: unknown, command: Command): Promise<void> {
 }
 
 export const define: Define = (command) => {
-  withExamples(withNodeFlags(command), 'prophet bundles --limit 20', 'prophet bundles drop dtn://a/-850000000000-7')
+  withExamples(
+    withNodeFlags(command),
+    'prophet bundles --destination dtn://base/ --limit 20',
+    'prophet bundles drop dtn://a/-850000000000-7',
+  )
     .description('Shows the bundles that the node holds, the first to be evicted first.')
+    .option('--destination <address>', 'only those for an endpoint, a node or a pattern such as dtn://bus-*/')
+    .option('--source <address>', 'only those from there')
+    .addOption(new Option('--priority <level>', 'only those of this priority').choices(PRIORITIES))
+    .option('--local', 'only those that have arrived here')
     .option('--limit <n>', 'only the first', checked(parseCount))
     .action(list);
   command

@@ -2,8 +2,9 @@ import { createReadStream } from 'node:fs';
 import { BLOCK_TYPES, type Block, BUNDLE_FLAGS, type BundleHead } from '../../bundle/blocks.js';
 import { idOf } from '../../bundle/fragment.js';
 import { bundleKey, DTN_EPOCH } from '../../bundle/info.js';
+import { type Labels, readLabel } from '../../bundle/labels.js';
 import { Protection } from '../../bundle/security.js';
-import { decodeStatusReport, REPORT_REASONS, type StatusReport } from '../../bundle/status-report.js';
+import { decodeStatusReport, describeReport, type StatusReport } from '../../bundle/status-report.js';
 import { StreamDecoder } from '../../bundle/stream-decoder.js';
 import { messageOf, ProphetError } from '../../common/errors.js';
 import { formatDuration, formatSize } from '../../common/units.js';
@@ -20,7 +21,7 @@ const TYPE_NAMES: Record<number, string> = {
   12: 'confidentiality',
 };
 
-interface BlockSummary extends Omit<Block, 'data'> {
+interface BlockSummary extends Omit<Block, 'data'>, Labels {
   dataLength: number;
   previousNode?: string;
   ageMs?: number;
@@ -31,10 +32,19 @@ interface BlockSummary extends Omit<Block, 'data'> {
   encrypted?: true;
 }
 
-async function read(file: string): Promise<{ head: BundleHead; payload: Uint8Array }> {
+/** An administrative record is an array of two items. That is what `recv` writes for a status report. */
+const RECORD_START = 0x82;
+
+async function read(file: string): Promise<{ head: BundleHead; payload: Uint8Array } | { statusReport: StatusReport }> {
   const decoder = new StreamDecoder();
   try {
-    for await (const chunk of file === '-' ? process.stdin : createReadStream(file)) decoder.write(chunk);
+    let first = true;
+    for await (const chunk of file === '-' ? process.stdin : createReadStream(file)) {
+      const statusReport = first && chunk[0] === RECORD_START && decodeStatusReport(chunk);
+      if (statusReport) return { statusReport };
+      decoder.write(chunk);
+      first = false;
+    }
     return decoder.end();
   } catch (error) {
     if (error instanceof ProphetError) throw new ProphetError(error.code, `cannot decode ${file}: ${error.message}`);
@@ -61,7 +71,13 @@ function summarize(head: BundleHead, statusReport: StatusReport | undefined) {
   const extensions = head.extensions.map((block) => {
     const { bytes: _, data, ...fields } = block;
     const security = { targets: protection.targetsOf(block), ...marked(protection.encrypts(block)) };
-    return { ...fields, dataLength: data.length, ...protection.read(block), ...security };
+    return {
+      ...fields,
+      dataLength: data.length,
+      ...protection.read(block),
+      ...(!protection.encrypts(block) && readLabel(block)),
+      ...security,
+    };
   });
   const blocks: BlockSummary[] = [
     ...extensions,
@@ -83,13 +99,13 @@ type Summary = ReturnType<typeof summarize>;
 function contentOf(block: BlockSummary): string {
   if (block.encrypted) return 'encrypted';
   if (block.targets) return `for ${block.targets.length > 1 ? 'blocks' : 'block'} ${block.targets.join(', ')}`;
+  if (block.name)
+    return [block.name, ...(block.modified === undefined ? [] : [new Date(block.modified).toJSON()])].join(
+      ', modified ',
+    );
+  if (block.priority) return block.priority;
   if (block.ageMs !== undefined) return formatDuration(block.ageMs);
   return block.hopLimit ? `${block.hopCount} of ${block.hopLimit}` : (block.previousNode ?? '');
-}
-
-function describeReport({ events, reason, subject }: StatusReport): string {
-  const name = Object.entries(REPORT_REASONS).find(([, code]) => code === reason)?.[0] ?? reason;
-  return `${events.map(({ event }) => event).join(', ')} of ${bundleKey(subject)}, reason: ${name}`;
 }
 
 function show(bundle: Summary): void {
@@ -114,7 +130,7 @@ function show(bundle: Summary): void {
     ['BLOCK', 'TYPE', 'FLAGS', 'CRC', 'BYTES', 'CONTENT'],
     bundle.blocks.map((block) => [
       block.number,
-      TYPE_NAMES[block.type] ?? block.type,
+      TYPE_NAMES[block.type] ?? (block.name && 'file') ?? (block.priority && 'priority') ?? block.type,
       `0x${block.flags.toString(16)}`,
       CRC_NAMES[block.crcType],
       block.dataLength,
@@ -125,10 +141,13 @@ function show(bundle: Summary): void {
 
 export const define: Define = (command) => {
   withExamples(command, 'prophet decode bundle.cbor', 'prophet decode - --json < bundle.cbor')
-    .argument('<file>', 'an encoded BPv7 bundle, or - for standard input')
+    .argument('<file>', 'an encoded BPv7 bundle or a status report, or - for standard input')
     .option('--json', 'print JSON')
     .action(async (file: string, options: { json?: boolean }) => {
-      const { head, payload } = await read(file);
+      const found = await read(file);
+      if ('statusReport' in found)
+        return options.json ? printJson(found) : print(`Reports ${describeReport(found.statusReport)}`);
+      const { head, payload } = found;
       const summary = summarize(head, reportIn(head, payload));
       if (options.json) printJson(summary);
       else show(summary);

@@ -1,103 +1,92 @@
-import { createHash } from 'node:crypto';
-import { mkdir, open, rename, rm } from 'node:fs/promises';
-import { join } from 'node:path';
+import { mkdir } from 'node:fs/promises';
+import { Readable } from 'node:stream';
+import { Option } from 'commander';
+import { duration, path } from '../../agent/config/values.js';
 import { parseEid } from '../../bundle/eid.js';
+import { describeReport, type StatusReport } from '../../bundle/status-report.js';
 import { ProphetError } from '../../common/errors.js';
-import { formatDuration, parseDuration } from '../../common/units.js';
-import type { Client } from '../../control/client.js';
-import { syncFolder } from '../../store/directory.js';
+import { formatDuration, MINUTE, parseDuration } from '../../common/units.js';
+import { type Arrival, Collector } from '../../jobs/arrivals.js';
+import { runHandler } from '../../jobs/handler.js';
+import type { Job } from '../../jobs/job.js';
+import { saveById, saveByName } from '../../jobs/saving.js';
 import { checked, type Define, parseCount, withExamples } from '../command.js';
-import { type NodeFlags, report, withClient, withNodeFlags } from '../node-access.js';
+import { withJob, withLastingJob } from '../job.js';
+import { type NodeFlags, report, withNodeFlags } from '../node-access.js';
 import { note, print } from '../output.js';
+import { asJson, asLine, withReport } from '../payload-text.js';
+import { untilTaken, writeOut } from '../pipe.js';
 import { withProgress } from '../progress.js';
 
 interface Flags extends NodeFlags {
   out?: string;
+  names?: boolean;
+  lines?: boolean;
+  exec?: string;
+  execTimeout: number;
   count?: number;
   timeout?: number;
   expired?: boolean;
 }
 
-/** The same for the same bundle, and different for any other, whatever the peer put in its id. */
-function fileNameOf(id: string): string {
-  const readable = id
-    .replace(/^dtn:\/\//, '')
-    .replace(/[^\w]+/g, '-')
-    .replace(/^-/, '')
-    .slice(-120)
-    .replace(/^-/, '');
-  return `${readable}.${createHash('sha256').update(id).digest('hex').slice(0, 12)}`;
+interface Taken {
+  file?: string;
+  statusReport: StatusReport | undefined;
 }
 
-/** The file appears whole, and is on disk before the node is told. */
-async function save(dir: string, id: string, payload: AsyncIterable<Buffer>): Promise<string> {
-  const [partial, path] = [join(dir, `.${fileNameOf(id)}.part`), join(dir, fileNameOf(id))];
-  const file = await open(partial, 'w');
-  try {
-    for await (const chunk of payload) await file.appendFile(chunk);
-    await file.sync();
-  } catch (error) {
-    await rm(partial, { force: true });
-    throw error;
-  } finally {
-    await file.close();
-  }
-  await rename(partial, path);
-  await syncFolder(dir);
-  return path;
-}
-
-async function writeOut(payload: AsyncIterable<Buffer>): Promise<void> {
-  for await (const chunk of payload) {
-    await new Promise<void>((resolve, reject) =>
-      process.stdout.write(chunk, (error) => (error ? reject(error) : resolve())),
-    );
-  }
-}
-
-/** Resolves to false if nothing came in time. */
-async function receiveOne(
-  client: Client,
+async function take(
+  job: Job,
   endpoint: string,
   flags: Flags,
-  timeout: number | undefined,
-): Promise<boolean> {
-  const response = await client.open('POST /v1/receive', {
-    endpoint,
-    expired: flags.expired,
-    timeout: timeout === undefined ? undefined : `${timeout}ms`,
-  });
-  if (response.statusCode === 204) return false;
-  const id = String(response.headers['prophet-bundle-id']);
-  const length = Number(response.headers['content-length']);
-  const expired = response.headers['prophet-expired'] === 'true';
-  const encrypted = response.headers['prophet-encrypted'] === 'true';
-  if (expired) note(`prophet: the lifetime of ${id} ended before it was collected`);
-  if (encrypted) note(`prophet: warning: the payload of ${id} is encrypted with BPSec, and is written as it came`);
-  const payload = withProgress('receiving', length, response);
-  const file = flags.out === undefined ? await writeOut(payload) : await save(flags.out, id, payload);
-  await client.json('POST /v1/confirm', { id });
-  if (file)
-    report(flags, { id, source: response.headers['prophet-source'], length, file, expired, encrypted }, () =>
-      print(file),
-    );
-  return true;
+  arrival: Arrival,
+  raw: AsyncIterable<Buffer>,
+): Promise<Taken> {
+  const { out, names, lines, exec, json } = flags;
+  const [pieces, statusReport] = await withReport(arrival, raw);
+  const payload = Array.isArray(pieces) ? Readable.from(pieces) : withProgress('receiving', arrival.length, pieces);
+  if (statusReport && !lines) note(`${arrival.source} reports ${describeReport(statusReport)}`);
+  if (out !== undefined) {
+    return {
+      statusReport,
+      file: await (names ? saveByName(out, arrival, payload, job.warn) : saveById(out, arrival, payload)),
+    };
+  }
+  if (exec !== undefined)
+    await runHandler(job, { command: exec, endpoint, timeout: flags.execTimeout }, arrival, payload);
+  else if (!statusReport || lines || !process.stdout.isTTY) {
+    for await (const piece of lines ? (json ? asJson : asLine)(arrival, payload, statusReport) : payload)
+      await writeOut(piece);
+    await untilTaken();
+  }
+  return { statusReport };
 }
 
 async function recv(endpoint: string, flags: Flags): Promise<void> {
-  const { out, count, timeout, json } = flags;
-  if (json && out === undefined)
-    throw new ProphetError('USAGE', '--json needs --out, since payloads go to standard output otherwise');
+  const { out, names, lines, exec, count, timeout, json, expired } = flags;
+  if (json && out === undefined && exec === undefined && !lines) {
+    throw new ProphetError(
+      'USAGE',
+      '--json needs --out, --lines or --exec, since payloads go to standard output otherwise',
+    );
+  }
+  if (names && out === undefined) throw new ProphetError('USAGE', '--names needs --out');
   if (out !== undefined) await mkdir(out, { recursive: true });
-  const started = performance.now();
-  const left = (): number | undefined =>
-    timeout === undefined ? undefined : Math.max(0, Math.ceil(started + timeout - performance.now()));
-  await withClient(flags, async (client) => {
-    let received = 0;
-    while (received !== count && (await receiveOne(client, endpoint, flags, left()))) received++;
-    if (received >= (count ?? 1)) return;
+  const deadline = timeout === undefined ? undefined : performance.now() + timeout;
+  // What has gone to standard output cannot be taken back, so it must not be written a second time.
+  const persistent = Boolean(names) || exec !== undefined;
+  await (persistent ? withLastingJob : withJob)(flags, async (job) => {
+    const received = await new Collector<Taken>(job, {
+      ...{ endpoint, expired, count, deadline, persistent },
+      take: (arrival, payload) => take(job, endpoint, flags, arrival, payload),
+      confirmed(arrival, taken) {
+        if (taken.file !== undefined) report(flags, { ...arrival, ...taken }, () => print(taken.file));
+        else if (exec !== undefined) report(flags, { ...arrival, ...taken }, () => {});
+      },
+    }).run();
+    if (received >= (count ?? 1) || job.signal.aborted) return;
     const what = received === 0 ? 'nothing' : `only ${received} of ${count} bundles`;
-    throw new ProphetError('TIMEOUT', `timed out: ${what} arrived for ${endpoint} in ${formatDuration(timeout ?? 0)}`);
+    const verb = persistent ? 'could be taken' : 'arrived';
+    throw new ProphetError('TIMEOUT', `timed out: ${what} ${verb} for ${endpoint} in ${formatDuration(timeout ?? 0)}`);
   });
 }
 
@@ -105,12 +94,31 @@ export const define: Define = (command) => {
   withExamples(
     withNodeFlags(command),
     'prophet recv dtn://base/inbox --count 1 > photo.jpg',
-    'prophet recv dtn://base/inbox --out incoming/',
+    'prophet recv dtn://base/files --out incoming --names',
+    'prophet recv dtn://base/readings --lines --json >> readings.jsonl',
+    'prophet recv dtn://base/readings --exec ./store.sh',
     'prophet recv dtn://base/inbox --out incoming/ --expired --timeout 1s',
   )
     .description('Writes out payloads as they arrive. A bundle stays with the node until its payload is written.')
     .argument('<endpoint>', 'an endpoint of this node', checked(parseEid))
-    .option('--out <dir>', 'write one file for each payload, and print its path')
+    .option('--out <dir>', 'write one file for each payload, and print its path', checked(path))
+    .option('--names', 'with --out, restore the names of files, in a folder for each source')
+    .addOption(
+      new Option('--lines', 'write one line for each payload; with --json, also its source, time and name').conflicts(
+        'out',
+      ),
+    )
+    .addOption(
+      new Option('--exec <command>', 'run a shell command for each, with the payload on its standard input').conflicts([
+        'out',
+        'lines',
+      ]),
+    )
+    .addOption(
+      new Option('--exec-timeout <time>', 'how long that command may run')
+        .argParser(checked(duration(1)))
+        .default(5 * MINUTE, '5m'),
+    )
     .option('--count <n>', 'stop after this many', checked(parseCount))
     .option(
       '--timeout <time>',

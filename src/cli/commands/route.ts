@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Route } from '../../agent/node.js';
+import type { Route } from '../../agent/prophet-node.js';
 import type { TableRow } from '../../agent/report/table.js';
 import { type Define, withExamples } from '../command.js';
 import { probability } from '../format.js';

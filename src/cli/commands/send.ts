@@ -1,12 +1,20 @@
-import { open } from 'node:fs/promises';
-import { Readable } from 'node:stream';
+import { Option } from 'commander';
 import { parseEid } from '../../bundle/eid.js';
-import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
+import { PRIORITIES } from '../../bundle/labels.js';
+import { ProphetError } from '../../common/errors.js';
 import { parseDuration } from '../../common/units.js';
+import type { Query } from '../../control/client.js';
+import { findFiles, isFolder, removeIfUnchanged } from '../../jobs/files.js';
+import type { Job } from '../../jobs/job.js';
+import { USUAL_SETTLE, Watcher } from '../../jobs/watcher.js';
 import { checked, type Define, withExamples } from '../command.js';
-import { type NodeFlags, report, withClient, withNodeFlags } from '../node-access.js';
-import { print } from '../output.js';
-import { withProgress } from '../progress.js';
+import { count } from '../format.js';
+import { hintAt } from '../hint.js';
+import { withJob, withLastingJob } from '../job.js';
+import { type NodeFlags, report, withNodeFlags } from '../node-access.js';
+import { note, print } from '../output.js';
+import { isOnePayload, type Sent, sendEachLine, sendFiles, sendOne } from '../sending.js';
+import { waitForAll } from '../waiting.js';
 
 interface Flags extends NodeFlags {
   lifetime?: number;
@@ -14,55 +22,134 @@ interface Flags extends NodeFlags {
   fragment: boolean;
   report?: string;
   reportTo?: string;
+  priority?: string;
+  key?: string;
+  name: boolean;
+  lines?: boolean;
+  watch?: boolean;
+  settle?: number;
+  removeDelivered?: boolean;
+  wait?: boolean;
+  timeout?: number;
 }
 
-async function input(file: string | undefined): Promise<{ stream: Readable; length: number | undefined }> {
-  if (file === undefined || file === '-') return { stream: process.stdin, length: undefined };
-  const handle = await open(file).catch((error) => {
-    throw new ProphetError(
-      'NOT_FOUND',
-      `cannot read ${file}: ${codeOf(error) === 'ENOENT' ? 'no such file' : messageOf(error)}`,
-    );
-  });
-  const stats = await handle.stat();
-  if (stats.isDirectory()) {
-    await handle.close();
-    throw new ProphetError('NOT_FOUND', `cannot read ${file}: it is a folder`);
-  }
-  // Files under /proc and /sys give no true size, and a log may grow while it is read.
-  const length = stats.isFile() && stats.blocks > 0 ? stats.size : undefined;
-  return { stream: handle.createReadStream(length ? { end: length - 1 } : {}), length: length || undefined };
-}
-
-async function send(destination: string, file: string | undefined, flags: Flags): Promise<void> {
-  const { stream, length } = await input(file);
-  const { source, reportTo, report: reports } = flags;
+function queryOf(destination: string, flags: Flags): Query {
+  const { source, reportTo, report: reports, priority, key } = flags;
   const lifetime = flags.lifetime === undefined ? undefined : `${flags.lifetime}ms`;
-  const query = { destination, lifetime, source, reports, reportTo, noFragment: flags.fragment ? undefined : true };
-  const body = Readable.from(withProgress('sending', length, stream), { objectMode: false });
-  try {
-    const sent = await withClient(flags, (client) =>
-      client.json<{ id: string }>('POST /v1/bundles', query, { body, length }),
-    );
-    report(flags, sent, ({ id }) => print(id));
-  } finally {
-    stream.destroy();
-  }
+  return {
+    destination,
+    lifetime,
+    source,
+    reports,
+    reportTo,
+    priority,
+    key,
+    noFragment: flags.fragment ? undefined : true,
+  };
+}
+
+function show(flags: Flags, { id, file }: Sent): void {
+  report(flags, file ? { id, name: file.name, file: file.path } : { id }, () => print(id));
+}
+
+function checkUsage(paths: readonly string[], flags: Flags, one: boolean): string | undefined {
+  const { watch, removeDelivered, lines, wait, timeout, settle, key } = flags;
+  if ((watch || removeDelivered) && (paths.length === 0 || paths.includes('-')))
+    return '--watch and --remove-delivered need files or folders';
+  if (timeout !== undefined && !wait && !removeDelivered) return '--timeout needs --wait';
+  if (settle !== undefined && !watch) return '--settle needs --watch';
+  return key !== undefined && !lines && !one ? '--key is for one payload, or for --lines' : undefined;
+}
+
+async function watch(job: Job, paths: readonly string[], query: Query, flags: Flags): Promise<void> {
+  // A path that is wrong from the start is a slip. One that goes later is a card that has been taken out.
+  for (const path of paths) await findFiles(path, false, { exclude: '', skipped() {} });
+  await new Watcher(job, {
+    paths,
+    query,
+    named: flags.name,
+    settle: flags.settle ?? USUAL_SETTLE,
+    removeDelivered: flags.removeDelivered ?? false,
+    sent(file, id) {
+      show(flags, { id, file });
+      if (process.stderr.isTTY) note(`  ${file.name}`);
+    },
+    removed: ({ path }) => note(`Delivered and deleted: ${path}`),
+  }).run();
+}
+
+async function sendAndWait(
+  job: Job,
+  paths: readonly string[],
+  query: Query,
+  flags: Flags,
+  one: boolean,
+): Promise<void> {
+  const waits = flags.wait || flags.removeDelivered;
+  const awaited = new Map<string, Sent>();
+  const sent = (bundles: Sent[]): void => {
+    for (const bundle of bundles) {
+      show(flags, bundle);
+      if (waits) awaited.set(bundle.id, bundle);
+    }
+  };
+  const order = { query, named: flags.name, sent };
+  let failures = 0;
+  if (flags.lines) await sendEachLine(job, paths, order);
+  else if (one) await sendOne(job, paths[0], order);
+  else failures = await sendFiles(job, paths, order);
+  await waitForAll(job, [...awaited.keys()], flags.timeout, async (id, state) => {
+    const { file, digest = null } = awaited.get(id) as Sent;
+    if (!flags.removeDelivered || state !== 'delivered' || !file || isFolder(file)) return;
+    if (!(await removeIfUnchanged(file, digest))) job.warn(`${file.path} has changed since it was sent, and is kept`);
+  });
+  if (failures > 0) throw new ProphetError('NOT_FOUND', `${count(failures, 'file')} could not be sent`);
+}
+
+async function send(destination: string, paths: string[], flags: Flags): Promise<void> {
+  const one = !flags.removeDelivered && !flags.watch && (await isOnePayload(paths));
+  const misuse = checkUsage(paths, flags, one);
+  if (misuse) throw new ProphetError('USAGE', misuse);
+  const query = queryOf(destination, flags);
+  await (flags.watch ? withLastingJob : withJob)(flags, async (job) => {
+    await hintAt(job.client, destination);
+    await (flags.watch ? watch(job, paths, query, flags) : sendAndWait(job, paths, query, flags, one));
+  });
 }
 
 export const define: Define = (command) => {
   withExamples(
     withNodeFlags(command),
-    'prophet send dtn://base/inbox photo.jpg',
+    'prophet send dtn://base/inbox photo.jpg --wait',
+    'prophet send dtn://base/files /media/card --watch --remove-delivered',
+    'read-sensor | prophet send dtn://base/readings --lines',
     'echo 21.5 | prophet send ipn:7.1 --lifetime 6h',
   )
-    .description("Sends a file, and prints the bundle's id once it is on disk.")
+    .description("Sends files, folders or lines, and prints each bundle's id once it is on disk.")
     .argument('<dest>', 'the endpoint to send to', checked(parseEid))
-    .argument('[file]', 'the payload; by default standard input')
+    .argument('[path...]', 'files and folders; by default standard input')
+    .addOption(
+      new Option('--lines', 'make one bundle of each line, as it comes').conflicts(['watch', 'removeDelivered']),
+    )
+    .addOption(new Option('--watch', 'go on, and send each new or changed file').conflicts(['wait', 'timeout', 'key']))
+    .option('--settle <time>', 'how long a watched file must stay unchanged (default: 2s)', checked(parseDuration))
+    .option('--remove-delivered', 'delete a file after its ACK, if it has not changed')
+    .option('--no-name', "leave out a file's name and modification time")
+    .option('--wait', 'wait for the ACK, and fail if the bundle expires')
+    .option('--timeout <time>', 'stop waiting after this long, and fail', checked(parseDuration))
+    .addOption(new Option('--priority <level>', 'orders sending and eviction at every hop').choices(PRIORITIES))
+    .option('--key <text>', 'makes the command safe to repeat: what was sent under this key is not sent again')
     .option('--lifetime <time>', "how long it may travel; by default the zone's lifetime", checked(parseDuration))
     .option('--source <eid>', 'the endpoint of this node that it comes from', checked(parseEid))
     .option('--no-fragment', 'forbid fragmentation')
-    .option('--report <events>', 'ask for status reports: reception, forwarding, delivery, deletion')
-    .option('--report-to <eid>', 'where reports go; by default the source', checked(parseEid))
+    .option(
+      '--report <events>',
+      'ask nodes that have --status-reports for these: reception, forwarding, delivery, deletion',
+    )
+    .option(
+      '--report-to <eid>',
+      'where reports go, for `recv --lines` to show; by default the source',
+      checked(parseEid),
+    )
     .action(send);
 };

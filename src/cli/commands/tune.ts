@@ -20,6 +20,8 @@ type Flags = SimulationFlags & NodeFlags;
 type Shown = Pick<Tuning, 'mobility' | 'expected'> & {
   candidates: Omit<Tuning['candidates'][number], 'change'>[];
   config: object;
+  lifetimeSeconds: number;
+  lifetimeChosen: boolean;
 };
 
 async function ownTrace(flags: Flags): Promise<DescribedTrace> {
@@ -35,18 +37,21 @@ async function ownTrace(flags: Flags): Promise<DescribedTrace> {
   return assemble('encounter log', parseTrace(traceRows(rows).map(csvRow).join('\n')));
 }
 
+/** What every candidate was tried with. */
+type Base = { lifetime: number } | { timeUnit: number };
+
 /** The settings as the config file spells them. */
-function configOf(lifetime: number, change: Change): Record<string, string | number> {
+function configOf(base: Base, change: Change): Record<string, string | number> {
   const spell = (name: string, value: unknown): string | number =>
     ['lifetime', 'timeUnit', 'typicalInterval'].includes(name)
       ? `${Number(value) / SECOND}s`
       : (value as string | number);
   return Object.fromEntries(
-    Object.entries({ lifetime, ...change }).map(([name, value]) => [keyOf(name), spell(name, value)]),
+    Object.entries({ ...base, ...change }).map(([name, value]) => [keyOf(name), spell(name, value)]),
   );
 }
 
-function show({ mobility: m, candidates, expected, config }: Shown): void {
+function show({ mobility: m, candidates, expected, config, lifetimeSeconds, lifetimeChosen }: Shown): void {
   const { current, tuned, gain } = expected;
   const comments = [
     `I_typ, the typical time between two encounters of a pair: ${span(m.typicalIntervalSeconds)}`,
@@ -61,6 +66,9 @@ function show({ mobility: m, candidates, expected, config }: Shown): void {
     gain > 0
       ? `Expected gain on other workloads: +${gain.toFixed(3)}, from ${current.toFixed(3)} to ${tuned.toFixed(3)}.`
       : `Expected gain: none. No candidate reliably beats the current settings, which deliver ${current.toFixed(3)}.`,
+    ...(lifetimeChosen
+      ? []
+      : [`This assumes bundles that live for ${span(lifetimeSeconds)}. Give --lifetime to tune for yours.`]),
   ];
   for (const line of comments) print(`# ${line}`.trimEnd(), 'dim');
   for (const [key, value] of Object.entries(config)) print(`${key} = ${JSON.stringify(value)}`);
@@ -76,7 +84,7 @@ export const define: Define = (command) => {
     'prophet tune contacts.csv --lifetime 3d > tuned.toml',
     'prophet tune',
   ).action(async (path: string | undefined, flags: Flags) => {
-    const { scenario, setup } = await prepareSimulation(
+    const { scenario, setup, lifetimeChosen } = await prepareSimulation(
       path === undefined ? await ownTrace(flags) : readTrace(path, flags),
       flags,
     );
@@ -85,10 +93,13 @@ export const define: Define = (command) => {
     const { change, ...tuning } = await tune(scenario, setup, (fraction) => progress.update(fraction)).finally(() =>
       progress.finish(),
     );
+    // The lifetime is the user's to choose. The ageing that followed from the one that was tried is part of the result.
+    const base = lifetimeChosen ? { lifetime: scenario.lifetime } : { timeUnit: setup.parameters.timeUnit };
     const candidates = tuning.candidates.map(({ change: tried, ...rest }) => ({
       ...rest,
-      config: configOf(scenario.lifetime, tried),
+      config: configOf(base, tried),
     }));
-    report(flags, { ...tuning, candidates, config: configOf(scenario.lifetime, change) }, show);
+    const tried = { lifetimeSeconds: scenario.lifetime / SECOND, lifetimeChosen };
+    report(flags, { ...tuning, ...tried, candidates, config: configOf(base, change) }, show);
   });
 };

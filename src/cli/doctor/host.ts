@@ -50,15 +50,12 @@ export async function checkDisk({ dataDir, storeLimit }: Settings, held: number)
   }
 }
 
-export async function checkCertificates({ zone, nodeId }: Settings): Promise<Finding[]> {
+export async function checkCertificates(
+  { zone, nodeId }: Settings,
+  ifOpen = 'run `prophet zone init` and `prophet zone issue`, then use --zone',
+): Promise<Finding[]> {
   if (zone === undefined) {
-    return [
-      warning(
-        'certificates',
-        'the zone is open: peers are not authenticated',
-        'run `prophet zone init` and `prophet zone issue`, then use --zone',
-      ),
-    ];
+    return [warning('certificates', 'the zone is open: peers are not authenticated', ifOpen)];
   }
   const { nodeIds, expires, faults, warnings } = await inspectCredentials(zone, systemClock, nodeId);
   const advice = 'check the clock and the files, or make new credentials with `prophet zone issue`';

@@ -15,13 +15,18 @@ export interface Plan {
 const FITS: Plan = { joined: false, leaving: NOTHING, abandoned: [] };
 
 /** How a bundle finds room, if it does. Fragments never keep out the bundle that they are part of. */
-export function planAdmission(info: BundleInfo, local: boolean, quota: Quota, fragments: Fragments): Plan | undefined {
+export function planAdmission(
+  info: BundleInfo,
+  kind: 'mail' | 'original' | 'transit',
+  quota: Quota,
+  fragments: Fragments,
+): Plan | undefined {
   const { room, free } = quota;
   if (info.size <= free.bytes && free.count > 0) return FITS;
   const siblings = fragments.siblingsOf(info);
   const joined = !info.fragment && siblings[0]?.custody && fragments.cover(info.key, rangeOf(info));
   if (joined) return { ...FITS, joined };
-  if (!local) return info.size <= room ? FITS : undefined;
+  if (kind !== 'mail') return (kind === 'original' ? info.size <= room : quota.admits(info)) ? FITS : undefined;
 
   const wholeSize = info.size - info.payloadLength + wholeLength(info);
   const leaving = completes(info, siblings)

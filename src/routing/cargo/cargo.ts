@@ -55,8 +55,10 @@ export class Cargo {
   /** Whether a bundle could be admitted. While only its size is known, it may be one that fragments make way for. */
   hasRoom(size: number, info?: BundleInfo): boolean {
     const { room } = this.quota;
-    if (size <= room) return true;
-    return info ? this.plan(info) !== undefined : size <= room + this.parts.bundles.fragments.localBytes;
+    if (!info) return size <= room || size <= room + this.parts.bundles.fragments.localBytes;
+    const fits = this.plan(info) !== undefined;
+    if (!fits && size <= room) this.passOver(info);
+    return fits;
   }
 
   /** Reserves room for a bundle, by evicting others if need be. */
@@ -64,11 +66,13 @@ export class Cargo {
     const duplicate = this.duplicate(info);
     const plan = duplicate ? undefined : this.plan(info);
     if (!plan) {
+      if (!duplicate && info.size <= this.quota.room) this.departures.passOver(info);
       this.parts.watcher.arrived(info, info.from);
       return duplicate ?? { reason: 'no-resources', detail: this.quota.explain(info.size) };
     }
     for (const held of plan.abandoned) this.drop(held, 'evicted');
     const held = this.add(info);
+    this.quota.noteArrival(held);
     if (!plan.joined) this.enforceQuota(now, held, plan.leaving);
     return undefined;
   }
@@ -158,11 +162,21 @@ export class Cargo {
 
   /** A bundle for this node or its daemon is never evicted. Nor is one from either, while there is no other copy. */
   private add(info: BundleInfo): BundleRecord {
-    const { bundles, routes } = this.parts;
+    const { bundles } = this.parts;
     const held = bundles.add(info, this.isLocal(info), this.isServed(info));
-    held.original = info.from === undefined || routes.served.includes(info.from);
+    held.original = this.isOriginal(info);
     bundles.setCustody(held, held.local || held.served || held.original);
     return held;
+  }
+
+  /** A large bundle is refused for its priority before it is admitted, so its request must be settled here. */
+  private passOver(info: BundleInfo): void {
+    this.departures.passOver(info);
+    this.parts.watcher.arrived(info, info.from);
+  }
+
+  private isOriginal({ from }: BundleInfo): boolean {
+    return from === undefined || this.parts.routes.served.includes(from);
   }
 
   private isServed(info: BundleInfo): boolean {
@@ -182,6 +196,12 @@ export class Cargo {
   }
 
   private plan(info: BundleInfo): Plan | undefined {
-    return planAdmission(info, this.isLocal(info) || this.isServed(info), this.quota, this.parts.bundles.fragments);
+    const mail = this.isLocal(info) || this.isServed(info);
+    return planAdmission(
+      info,
+      mail ? 'mail' : this.isOriginal(info) ? 'original' : 'transit',
+      this.quota,
+      this.parts.bundles.fragments,
+    );
   }
 }

@@ -1,5 +1,5 @@
 import { type NodeId, nodeOf } from '../../bundle/eid.js';
-import { wholeKey } from '../../bundle/info.js';
+import { type BundleInfo, wholeKey } from '../../bundle/info.js';
 import { RecentMap } from '../../common/recent.js';
 import type { HeldBundle } from './held-bundle.js';
 
@@ -31,6 +31,11 @@ export class Departures {
     this.evicted.set(wholeKey(info), { serial: this.count, lasting });
     leave();
     this.count++;
+  }
+
+  /** An offer does not show a priority, so a bundle that was too low for its room counts as evicted on arrival. */
+  passOver(info: BundleInfo): void {
+    this.evicted.set(wholeKey(info), { serial: this.count++, lasting: true });
   }
 
   evictionOf(whole: string): Eviction | undefined {

@@ -37,6 +37,9 @@ export interface BundleRecord extends ForwardingHistory {
   readonly slot: number;
   /** Rises with each arrival. */
   readonly order: number;
+  /** Its neighbours in a series of small bundles. */
+  earlier: BundleRecord | undefined;
+  later: BundleRecord | undefined;
   /** A bundle for this node has `lapsed` if no application collected it within its lifetime. */
   state: 'admitted' | 'stored' | 'lapsed' | 'gone';
   /** Whether this node has custody, so that the queueing policy may not drop it. */

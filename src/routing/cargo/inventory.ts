@@ -5,6 +5,8 @@ import type { NamePool } from '../name-pool.js';
 import { Flows } from './flows.js';
 import { Fragments } from './fragments.js';
 import { type Amount, type BundleRecord, type HeldBundle, rangeOf } from './held-bundle.js';
+import { Priorities } from './priorities.js';
+import { Series } from './series.js';
 
 const mayExpire = ({ state }: HeldBundle): boolean => state === 'admitted' || state === 'stored';
 
@@ -14,6 +16,8 @@ const byExpiry = (a: HeldBundle, b: HeldBundle): number => expiryOf(a.info) - ex
 export class Inventory {
   readonly fragments = new Fragments();
   readonly flows = new Flows();
+  readonly priorities = new Priorities();
+  private readonly series = new Series();
   private readonly byKey = new Map<string, BundleRecord>();
   private readonly bySlot: (HeldBundle | undefined)[] = [];
   private readonly freeSlots: number[] = [];
@@ -82,6 +86,8 @@ export class Inventory {
       mayTravel: mayTravel(info),
       slot: this.freeSlots.pop() ?? this.byKey.size,
       order: this.arrivals++,
+      earlier: undefined,
+      later: undefined,
       state: 'admitted',
       custody: false,
       pending: 0,
@@ -101,6 +107,8 @@ export class Inventory {
     this.totalBytes += info.size;
     this.expiries.push(held);
     this.flows.add(held);
+    if (!local) this.series.add(held);
+    if (!local) this.priorities.count(held, 1);
     if (info.fragment) this.fragments.add(held);
     return held;
   }
@@ -117,6 +125,7 @@ export class Inventory {
     held.custody = custody;
     this.inCustody.bytes += change * held.info.size;
     this.inCustody.count += change;
+    if (!held.local) this.priorities.count(held, -change);
   }
 
   markPassedOn(held: BundleRecord, now: number): void {
@@ -137,6 +146,8 @@ export class Inventory {
     held.state = 'gone';
     this.setCustody(held, false);
     this.flows.remove(held);
+    if (!held.local) this.series.remove(held);
+    if (!held.local) this.priorities.count(held, -1);
     this.byKey.delete(info.key);
     this.bySlot[held.slot] = undefined;
     this.freeSlots.push(held.slot);

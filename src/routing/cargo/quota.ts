@@ -1,3 +1,4 @@
+import type { BundleInfo } from '../../bundle/info.js';
 import { Heap } from '../../common/heap.js';
 import { formatSize } from '../../common/units.js';
 import { POLICIES, type QueueContext, type QueueName } from '../policies/queueing.js';
@@ -9,6 +10,8 @@ const RANKING_REUSE = 1 / 256;
 
 interface Ranked {
   held: HeldBundle;
+  /** By priority, which comes before every policy. */
+  tier: number;
   /** By the first policy. The others are asked only to break ties. */
   score: number;
 }
@@ -24,6 +27,8 @@ export interface QuotaOptions {
 export class Quota {
   private ranking: Heap<Ranked> | undefined;
   private usesLeft = 0;
+  /** The lowest tier among the bundles that have come since the ranking was made. */
+  private lowestArrival = Number.POSITIVE_INFINITY;
 
   constructor(
     private readonly bundles: Inventory,
@@ -53,11 +58,22 @@ export class Quota {
     return { bytes: this.options.bytes - this.bundles.bytes, count: this.options.count - this.bundles.count };
   }
 
+  /** Whether a bundle in transit fits without pushing out any of a higher priority. */
+  admits(info: BundleInfo): boolean {
+    const above = this.bundles.priorities.above(info, this.options);
+    return info.size <= this.room - above.bytes && above.count < this.evictable.count;
+  }
+
+  noteArrival(held: HeldBundle): void {
+    if (this.ranking) this.lowestArrival = Math.min(this.lowestArrival, this.tierOf(held));
+  }
+
   /** Why a bundle of this size has no room, in words. */
   explain(size: number): string {
     const { bytes, count } = this.options;
     const limit = `the store limit of ${formatSize(bytes)}`;
     if (size > bytes) return `${formatSize(size)} is more than ${limit}`;
+    if (size <= this.room) return `${limit} or ${count} bundles is taken up by bundles of a higher priority`;
     return `${limit} or ${count} bundles is taken up by bundles that exist nowhere else`;
   }
 
@@ -69,8 +85,11 @@ export class Quota {
 
   /** The next bundle to drop, other than `spared`. One that has lapsed may exist nowhere else, so it goes last. */
   victim(context: QueueContext, spared?: HeldBundle): HeldBundle | undefined {
+    const tier = this.ranking?.peek()?.tier;
     const reused = this.usesLeft-- > 0 ? this.next(spared) : undefined;
-    if (reused) return reused;
+    // A ranking knows nothing of later arrivals, which matters once it is down to a higher priority than some of them.
+    if (reused && tier === this.tierOf(reused) && tier <= this.lowestArrival) return reused;
+    this.lowestArrival = spared ? this.tierOf(spared) : Number.POSITIVE_INFINITY;
     this.ranking = this.rank(context);
     this.usesLeft = Math.floor(this.bundles.count * RANKING_REUSE);
     return this.next(spared) ?? this.bundles.lapsed.values().next().value;
@@ -80,6 +99,10 @@ export class Quota {
   order(context: QueueContext): HeldBundle[] {
     const ranking = this.rank(context);
     return [...Array.from({ length: ranking.size }, () => (ranking.pop() as Ranked).held), ...this.bundles.lapsed];
+  }
+
+  private tierOf(held: HeldBundle): number {
+    return this.bundles.priorities.tierOf(held, this.options);
   }
 
   private next(spared: HeldBundle | undefined): HeldBundle | undefined {
@@ -93,7 +116,7 @@ export class Quota {
     const [first = POLICIES.fifo, ...others] = this.options.queue.map((name) => POLICIES[name]);
     const ranked: Ranked[] = [];
     for (const held of this.bundles.all())
-      if (!held.custody && !held.local) ranked.push({ held, score: first(held, context) });
+      if (!held.custody && !held.local) ranked.push({ held, tier: this.tierOf(held), score: first(held, context) });
     const tieBreak = (a: HeldBundle, b: HeldBundle): number => {
       for (const policy of others) {
         const difference = policy(a, context) - policy(b, context);
@@ -101,6 +124,6 @@ export class Quota {
       }
       return a.order - b.order;
     };
-    return new Heap((a, b) => a.score - b.score || tieBreak(a.held, b.held), ranked);
+    return new Heap((a, b) => a.tier - b.tier || a.score - b.score || tieBreak(a.held, b.held), ranked);
   }
 }

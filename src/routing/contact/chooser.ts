@@ -6,6 +6,7 @@ import type { HeldBundle } from '../cargo/held-bundle.js';
 import type { RoutingParameters } from '../parameters.js';
 import { copiesOf } from '../policies/copy-count.js';
 import type { Candidate, Strategy, Verdict } from '../policies/strategy.js';
+import { FIRST, LAST } from './offer-queue.js';
 import type { Peer, Unlinked } from './peer.js';
 
 const DESTINATION: Verdict = { offer: true, rule: 'the peer is the destination' };
@@ -34,10 +35,6 @@ const ONLY_SENDS: Verdict = {
   rule: 'the peer dialled, and may discard what it is sent on that session: name it with --plain-peer',
 };
 const OWN_RULES = [PLAIN, STAYS, NO_TABLE_YET, CAME_FROM, FROM_OUTSIDE, IN_PART, FOREIGN_IDS, TOO_LARGE, ONLY_SENDS];
-/** The priority of a bundle that goes before all that a strategy chooses. */
-export const FIRST = Number.MAX_VALUE;
-/** The priority of one that the neighbour had in an earlier contact. Otherwise short contacts would never get past those. */
-export const LAST = -Number.MAX_VALUE;
 
 /** Whether a rule that kept a bundle back is the strategy's, and so a matter of predictabilities. */
 export function isOfStrategy(rule: string | null): boolean {

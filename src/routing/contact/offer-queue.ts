@@ -1,6 +1,7 @@
 import { Heap } from '../../common/heap.js';
 import type { HeldBundle } from '../cargo/held-bundle.js';
 import type { Inventory } from '../cargo/inventory.js';
+import { levelOf } from '../cargo/priorities.js';
 
 /** Each neighbour has this many choices ready. With a large store and many neighbours, all would not fit in memory. */
 const MAX_READY = 4096;
@@ -13,11 +14,23 @@ interface Choice {
 /** The priority of a bundle, or undefined if it is not chosen. */
 type Rank = (held: HeldBundle) => number | undefined;
 
-const byPriority = (a: Choice, b: Choice): number => b.priority - a.priority || a.held.order - b.held.order;
+/** The priority of a bundle that goes before all that a strategy chooses. */
+export const FIRST = Number.MAX_VALUE;
+/** The priority of one that the neighbour had in an earlier contact. Otherwise short contacts would never get past those. */
+export const LAST = -Number.MAX_VALUE;
+
+const classOf = ({ priority }: Choice): number => Number(priority === FIRST) - Number(priority === LAST);
+/** A bundle's own priority orders it within the neighbour's mail, and within what the strategy chooses. */
+const byClass = (a: Choice, b: Choice): number =>
+  classOf(b) - classOf(a) || levelOf(b.held.info) - levelOf(a.held.info);
+const byPriority = (a: Choice, b: Choice): number =>
+  byClass(a, b) || b.priority - a.priority || a.held.order - b.held.order;
 
 /** The bundles chosen for one neighbour, best first. Only the best are sorted at once, so that they can start to move. */
 export class OfferQueue {
   private ready = new Heap(byPriority);
+  /** A series that is going out in the order made, the next last. */
+  private run: Choice[] = [];
   /** The slots of those that follow, the best last, and how many are left. */
   private backlog = new Int32Array(0);
   private left = 0;
@@ -27,7 +40,7 @@ export class OfferQueue {
   constructor(private readonly bundles: Pick<Inventory, 'all' | 'at'>) {}
 
   get waiting(): boolean {
-    return this.ready.size > 0 || this.hasUnsorted;
+    return this.ready.size + this.run.length > 0 || this.hasUnsorted;
   }
 
   get hasUnsorted(): boolean {
@@ -36,11 +49,13 @@ export class OfferQueue {
 
   /** The next choice, if that is among the sorted ones. */
   get top(): Readonly<Choice> | undefined {
-    return this.ready.peek();
+    const [best, next] = [this.ready.peek(), this.run.at(-1)];
+    return next && !(best && byClass(best, next) < 0) ? next : best;
   }
 
   clear(): void {
     this.ready = new Heap(byPriority);
+    this.run = [];
     if (this.backlog.length > 0) this.backlog = new Int32Array(0);
     this.left = 0;
     this.incomplete = false;
@@ -56,8 +71,7 @@ export class OfferQueue {
     };
     for (const held of this.bundles.all()) {
       const priority = rank(held);
-      // The store is in order of arrival, so a later bundle loses a tie.
-      if (priority === undefined || (worst && priority <= worst.priority)) continue;
+      if (priority === undefined || (worst && byPriority({ held, priority }, worst) > 0)) continue;
       if (choices.push({ held, priority }) === 2 * MAX_READY) trim();
     }
     if (choices.length > MAX_READY) trim();
@@ -74,6 +88,20 @@ export class OfferQueue {
 
   /** The next bundle, which may have left the store or given its slot to another. `rank` finds those still chosen. */
   take(rank: Rank): HeldBundle | undefined {
+    if (this.run.length > 0 && this.top === this.run.at(-1)) return this.run.pop()?.held;
+    const best = this.takeBest(rank);
+    if (!best?.earlier) return best;
+    // The bundles that were made before it in its series go first, whatever each is worth.
+    const runLength = this.run.length;
+    for (let held: HeldBundle | undefined = best; held; held = held.earlier) {
+      const priority = rank(held);
+      if (priority === undefined || (priority === LAST && held !== best)) break;
+      this.run.push({ held, priority });
+    }
+    return this.run.length > runLength ? this.run.pop()?.held : best;
+  }
+
+  private takeBest(rank: Rank): HeldBundle | undefined {
     if (this.ready.size > 0) return this.ready.pop()?.held;
     if (this.left === 0) this.collect(rank);
     if (this.left === 0) return undefined;

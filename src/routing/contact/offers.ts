@@ -1,8 +1,8 @@
 import { MINUTE } from '../../common/units.js';
 import type { HeldBundle } from '../cargo/held-bundle.js';
-import { type Chooser, FIRST, LAST } from './chooser.js';
+import type { Chooser } from './chooser.js';
 import { HAS_HAD_IT, type Outcome } from './decisions.js';
-import type { OfferQueue } from './offer-queue.js';
+import { FIRST, LAST, type OfferQueue } from './offer-queue.js';
 import type { Peer } from './peer.js';
 
 /** A neighbour that turned a bundle down for good may have got it damaged, or have been set up wrongly. */
@@ -56,7 +56,7 @@ export class Offers {
     if (this.peer.decisions.outcome(held) !== 'unconsidered') return;
     const priority = this.chooser.decide(held, now);
     if (priority === undefined) return;
-    this.chosen.add(held, priority, priority === FIRST);
+    this.chosen.add(held, priority, priority === FIRST || held.info.priority === 'urgent');
     this.peer.wake();
   }
 
