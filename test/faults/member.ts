@@ -119,10 +119,10 @@ export class Member {
     this.sending = true;
     while (this.node === node && this.outbox.length > 0) {
       const parcel = this.outbox.shift();
-      const { to, payload, lifetime, noFragment } = parcel;
+      const { to, payload, lifetime, noFragment, priority } = parcel;
       zone.ledger.sending(this, parcel);
       try {
-        zone.ledger.accepted(parcel, await node.send(to, payload, { lifetime, noFragment }));
+        zone.ledger.accepted(parcel, await node.send(to, payload, { lifetime, noFragment, priority }));
       } catch (error) {
         if (!FAIR_REFUSAL.test(error.message))
           zone.world.fail(`${this.name} turned a new bundle away: ${error.message}`);

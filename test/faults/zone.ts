@@ -1,3 +1,4 @@
+import { PRIORITIES } from '../../src/bundle/labels.js';
 import { DEFAULT_PORTS } from '../../src/common/address.js';
 import { seededRandom } from '../../src/common/random.js';
 import { Ledger } from './ledger.js';
@@ -37,7 +38,12 @@ export class Zone {
     for (const member of this.members) this.ledger.watch(member);
     this.gateway = this.byName.get(plan.plain?.gateway);
     this.edges = plan.edges.map((edge) => ({ ...edge, ends: edge.ends.map((name) => this.byName.get(name)) }));
-    this.parcels = plan.bundles.map((bundle, i) => ({ ...bundle, payload: NOISE.subarray(i, i + bundle.size) }));
+    this.parcels = plan.bundles.map((bundle, i) => ({
+      ...bundle,
+      payload: NOISE.subarray(i, i + bundle.size),
+      // A third of the runs mix priorities.
+      priority: plan.bundles.length % 3 === 0 ? PRIORITIES[bundle.size % 3] : undefined,
+    }));
   }
 
   get nodes() {

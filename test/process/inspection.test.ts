@@ -142,7 +142,8 @@ test('table, bundles and encounters read a copy of a stopped node, and its log i
   const trace = join(tempDir(), 'log.csv');
   writeFileSync(trace, await read('encounters', '--csv'));
   expect((await prophet(['sim', trace, '--messages', '10'])).stderr).toMatch(/3 nodes and 2 contacts/);
-  expect(await read('tune', '--messages', '10')).toMatch(/I_typ[\s\S]*\nlifetime = /);
+  expect(await read('tune', '--messages', '10')).toMatch(/^(?![\s\S]*\nlifetime = )[\s\S]*I_typ[\s\S]*\ntime-unit = /);
+  expect(await read('tune', '--messages', '10', '--lifetime', '2h')).toMatch(/\nlifetime = "7200s"/);
 });
 
 test('events stream as they happen, and metrics count them', async () => {

@@ -62,3 +62,12 @@ test('installed from a git URL, the demo runs and QUIC loads', { timeout: 600_00
     /the QUIC library loads/,
   );
 });
+
+test.each([
+  ['in a fresh clone', () => '.'],
+  ['from a git URL', (repository) => `git+file://${repository}`],
+])('installed globally %s, the demo runs', { timeout: 600_000 }, (_, what) => {
+  const [repository, prefix] = [freshRepository(), tempDir()];
+  run(repository, 'npm', 'install', '--global', '--prefix', prefix, '--no-audit', what(repository));
+  expect(run(prefix, 'bin/prophet', 'demo')).toMatch(STORY);
+});

@@ -5,6 +5,7 @@ import { decodeBundle, splitBundle } from '../../../src/bundle/decode.js';
 import { bundleLength, encodeBundle, joinBundle } from '../../../src/bundle/encode.js';
 import { readExtension } from '../../../src/bundle/extensions.js';
 import { fragmentHead, mayFragment, wholeHead } from '../../../src/bundle/fragment.js';
+import { labelBlocks, labelsOf } from '../../../src/bundle/labels.js';
 import { decodeStatusReport, encodeStatusReport } from '../../../src/bundle/status-report.js';
 import { StreamDecoder } from '../../../src/bundle/stream-decoder.js';
 import { ProphetError } from '../../../src/common/errors.js';
@@ -46,6 +47,11 @@ export const target: FuzzTarget = {
     const report = encodeStatusReport({ events: [{ event: 'deletion', time: 5 }], reason: 1, subject });
     const blocks = [
       extensionBlock(4, { previousNode: 'ipn:5.6.0' }),
+      ...labelBlocks({ name: 'a/é.jpg', modified: 1e12, priority: 'urgent' }).map((block, i) => ({
+        ...block,
+        number: 5 + i,
+        crcType: 0,
+      })),
       { type: 200, number: 9, flags: 17, crcType: 1, data: samplePayload(3) },
     ];
     const bundles = [
@@ -70,6 +76,7 @@ export const target: FuzzTarget = {
     assert.ok(streamed.equals(payload));
     assert.equal(bundleLength(head), input.length);
     assert.ok(joinBundle(head, payload).equals(input), 'a relay would change the bytes');
+    assert.doesNotThrow(() => labelBlocks(labelsOf(head.extensions)));
     for (const block of head.extensions) readExtension(block);
 
     // From here on the input is a sound bundle, so no error is in order.
