@@ -242,6 +242,8 @@ export class Session implements ClaSession {
         if (message.type === 'XFER_REFUSE') this.setup.refusals.byPeer(this, message.reason);
         return this.sender.answer(lane, message);
       case 'SESS_TERM':
+        // No segment follows it then, so waiting for the rest of a transfer would hold up both sides.
+        if (this.setup.format.termComesLast) lane.receiver.abort();
         return lane === this.control && this.life.terminated(message);
       default:
         return message.type === 'KEEPALIVE' && lane === this.control;
