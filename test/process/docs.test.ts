@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { expect, test } from 'vitest';
@@ -10,6 +10,10 @@ const PAGES = [
   ...readdirSync('docs')
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
+];
+const TSC = [
+  resolve('node_modules/typescript/bin/tsc'),
+  ...'--strict --module nodenext --target es2023 --types node --skipLibCheck'.split(' '),
 ];
 const read = (path) => readFileSync(path, 'utf8');
 
@@ -29,12 +33,30 @@ test.each([...read('docs/integration.md').matchAll(/```ts\n(.*?)```/gs)].map(([,
   (code) => {
     const dir = project();
     writeFileSync(join(dir, 'example.mts'), code);
-    const options = ['--strict', '--module', 'nodenext', '--target', 'es2023', '--types', 'node', '--skipLibCheck'];
     const run = (...args) => execFileSync(process.execPath, args, { cwd: dir, encoding: 'utf8', timeout: 60_000 });
-    run(resolve('node_modules/typescript/bin/tsc'), ...options, 'example.mts');
+    run(...TSC, 'example.mts');
     expect(run('example.mjs').trim()).toBe(/console\.log.* \/\/ (.*)/.exec(code)[1]);
   },
 );
+
+test('the compiler takes sound settings, and names each wrong one', () => {
+  const dir = project();
+  const sound = [
+    `{ lifetime: '6h', storeLimit: '1GiB', cla: ['tcpcl'] }`,
+    '{ lifetime: 3600, strategy: process.env.S }',
+  ];
+  const wrong = [
+    `{ lifetime: '6 hours' }`,
+    `{ strategy: 'best' }`,
+    '{ lifetme: 1 }',
+    `{ cla: ['udp'] }`,
+    '{ port: true }',
+  ];
+  const calls = [...sound, ...wrong].map((settings) => `startNode(${settings});`);
+  writeFileSync(join(dir, 'example.mts'), [`import { startNode } from 'prophet-dtn';`, ...calls].join('\n'));
+  const { stdout } = spawnSync(process.execPath, [...TSC, 'example.mts'], { cwd: dir, encoding: 'utf8' });
+  expect([...stdout.matchAll(/^example\.mts\((\d+)/gm)].map(([, line]) => Number(line))).toEqual([4, 5, 6, 7, 8]);
+});
 
 test('the API page lists exactly the routes that there are', () => {
   const listed = [...read('docs/api.md').matchAll(/^\| `([A-Z]+ \/[^`]*)`/gm)].map(([, route]) => route);

@@ -103,6 +103,7 @@ test('table filters, projects, exports, and shows a history; neighbors shows sta
   ).toEqual([[b.id], [c.id], [b.id], [c.id], [b.id]]);
   expect((await a.json('table', '--at', '+6h'))[0].p).toBeCloseTo(0.5 * 0.999 ** 720);
   expect((await a.cli(['table'])).stdout).toMatch(/dtn:\/\/c\/ +0\.22\d +██▎ +via dtn:\/\/b\/ +never +↑ rising/);
+  expect((await a.json('table', '--at', '+1h')).map(({ trend }) => trend)).toEqual(['falling', 'falling']);
   expect((await a.cli(['table', '--csv'])).stdout).toMatch(/^destination,p,.*\ndtn:\/\/b\/,0\.[45]\d*,direct,,/);
   expect((await a.cli(['table', c.id])).stdout).toMatch(/▂▂[\s\S]*transitive via dtn:\/\/b\/ +Eq\. 3 +0\.000 → 0\.225/);
   expect(await b.json('neighbors')).toMatchObject([
@@ -134,6 +135,7 @@ test('table, bundles and encounters read a copy of a stopped node, and its log i
       .map(({ destination }) => destination)
       .sort(),
   ).toEqual([b.id, c.id]);
+  expect(await read('table')).not.toContain('rising');
   expect(JSON.parse(await read('bundles', '--json'))).toMatchObject([{ destination: 'dtn://z/x', evictionRank: null }]);
   expect(JSON.parse(await read('encounters', '--json'))).toMatchObject([
     { peer: b.id, bundlesSent: 1 },

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { tempDir } from '../support/files.js';
 import { CLI } from '../support/node.js';
+import { startNode } from '../support/nodes.js';
 
 const UNIT = 'contrib/systemd/prophet.service';
 
@@ -54,4 +55,14 @@ test('the replay script runs nodes in namespaces through a trace, and agrees wit
     simulated: { delivered: 1 },
   });
   expect(execFileSync('ip', ['netns'], { encoding: 'utf8' })).not.toContain('replay');
+});
+
+test('the Python example sends, hears of the delivery, receives and confirms', async () => {
+  const base = await startNode('base');
+  const probe = await startNode('probe', ...base.peer);
+  const python = (node, ...args) =>
+    spawnSync('python3', ['contrib/examples/client.py', node.dir, ...args], { encoding: 'utf8' });
+  expect(python(probe, 'send', base.inbox, '21.5 °C').stdout).toMatch(/^dtn:\/\/probe\/-\d+-\d+ delivered\n$/);
+  expect([python(base, 'recv', base.inbox).stdout, await base.count()]).toEqual(["dtn://probe/ '21.5 °C'\n", 0]);
+  expect(python(base, 'recv', probe.inbox)).toMatchObject({ status: 1, stderr: expect.stringContaining(probe.inbox) });
 });

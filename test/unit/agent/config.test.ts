@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { fileLayer } from '../../../src/agent/config/file.js';
@@ -119,4 +120,29 @@ test.each([
   [{ publicPort: 'prophet=1' }, 'tcpcl'],
 ])('%j is refused', (values, cause) => {
   expect(() => settingsOf(values)).toThrow(cause);
+});
+
+test('each value in the commented config that is not called an example is the default', () => {
+  const paragraphs = readFileSync('contrib/prophet.toml', 'utf8')
+    .split(/\n(?=## )/)
+    .filter((part) => !part.startsWith('## Jobs'));
+  const lines = [
+    ...paragraphs
+      .join('\n')
+      .replace(/^# Examples\..*(\n#[a-z].*)+|^# Example\..*\n.*/gm, '')
+      .matchAll(/^#([a-z].*)/gm),
+  ];
+  const { path: _, timeUnit, ...written } = fromFile(lines.map(([, line]) => line).join('\n'));
+  const { timeUnit: usual, ...defaults } = settingsOf({});
+  expect([lines.length > 40, written]).toEqual([true, defaults]);
+  expect(timeUnit).toBeCloseTo(usual, -1);
+});
+
+test('~ in a path is the home folder, and a port in --listen gets advice', () => {
+  expect(fromFile('data-dir = "~/state"\nzone = "~"')).toMatchObject({
+    dataDir: join(homedir(), 'state'),
+    zone: homedir(),
+  });
+  expect(() => settingsOf({ listen: '0.0.0.0:4557' })).toThrow('write --listen 0.0.0.0 --port 4557');
+  expect(['::1', '[fe80::1]'].map((listen) => settingsOf({ listen }).listen)).toEqual(['::1', 'fe80::1']);
 });
