@@ -95,9 +95,8 @@ test('2,000 files and 10,000 readings cross by ferry while every process is kill
 
   const killed = (units) => units.every(({ kills }) => kills >= KILLS);
   const total = FILES + 1 + READINGS.length;
-  const unforwarded = async () => (await camera.api('GET /v1/bundles')).filter(({ forwards }) => forwards === 0).length;
   const loading = [watcher, atCamera, aboard];
-  await storm(loading, async () => killed(loading) && (await camera.count()) >= total && (await unforwarded()) === 0);
+  await storm(loading, async () => killed(loading) && (await ferry.count()) >= total);
   berth = base;
   await aboard.kill();
   const unloading = [aboard, atBase, saver, storer];
