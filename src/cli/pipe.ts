@@ -1,11 +1,16 @@
 import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MIB } from '../common/units.js';
+import { codeOf } from '../common/errors.js';
+import { MIB, SECOND } from '../common/units.js';
+import { note } from './output.js';
 
 const LONGEST_WAIT = 200;
 /** The most that Linux lets a pipe hold, unless root has raised that. */
 const CAPACITY = MIB;
+/** How long to wait for a reader that may itself be waiting for this process to end. */
+const SHORT_PATIENCE = 2 * SECOND;
 let scratch: Buffer | undefined;
+let givenUp = false;
 
 export function writeOut(bytes: Uint8Array | string): Promise<void> {
   return new Promise((resolve, reject) => process.stdout.write(bytes, (error) => (error ? reject(error) : resolve())));
@@ -19,7 +24,9 @@ function unread(): Buffer | undefined {
     pipe = openSync('/proc/self/fd/1', constants.O_RDONLY | constants.O_NONBLOCK);
     scratch ??= Buffer.allocUnsafeSlow(CAPACITY);
     return scratch.subarray(0, readSync(pipe, scratch));
-  } catch {
+  } catch (error) {
+    givenUp = codeOf(error) === 'EACCES';
+    if (givenUp) note('prophet: the pipe belongs to another user, so what its reader leaves in it will be lost');
     return undefined;
   } finally {
     if (pipe !== undefined) closeSync(pipe);
@@ -31,9 +38,13 @@ function unread(): Buffer | undefined {
  * room, even if its reader is about to leave, as `head` is. Node cannot ask how much a pipe holds, so what is left is
  * read out and written again, which fails once the reader has gone.
  */
-export async function untilTaken(): Promise<void> {
+export async function untilTaken(patient: boolean): Promise<void> {
+  if (givenUp) return;
+  const begun = performance.now();
   for (let wait = 0, left = unread(); left?.length; wait = Math.min(LONGEST_WAIT, 2 * wait || 1), left = unread()) {
     await writeOut(left);
+    givenUp = !patient && performance.now() - begun > SHORT_PATIENCE;
+    if (givenUp) return;
     await sleep(wait);
   }
 }

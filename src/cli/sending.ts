@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { open, stat } from 'node:fs/promises';
-import { basename, resolve } from 'node:path';
+import { basename } from 'node:path';
 import { Readable } from 'node:stream';
 import { codeOf, messageOf, ProphetError } from '../common/errors.js';
 import { formatSize } from '../common/units.js';
@@ -66,7 +66,7 @@ export async function sendFiles(job: Job, paths: readonly string[], { query, nam
     job.warn(`${path} is left out: ${reason}`);
     failures += Number(failed);
   };
-  const search = { skipped, exclude: resolve(job.client.dataDir) };
+  const search = { skipped, exclude: await stat(job.client.dataDir, { bigint: true }) };
   const all = await Promise.all(paths.map((path) => findFiles(path, paths.length > 1, search)));
   const files = all.flat().filter((file) => named || !isFolder(file));
   if (files.length === 0) job.warn('there are no files to send');
@@ -99,15 +99,22 @@ export async function sendFiles(job: Job, paths: readonly string[], { query, nam
   return failures;
 }
 
-export function sendEachLine(job: Job, paths: readonly string[], { query, sent }: Order): Promise<void> {
+/** Resolves to the number of lines that were sent so long ago that their ids are forgotten. */
+export async function sendEachLine(job: Job, paths: readonly string[], { query, sent }: Order): Promise<number> {
   async function* batches(): AsyncGenerator<Buffer[]> {
     for (const path of paths.length > 0 ? paths : ['-']) yield* linesIn((await input(path)).stream);
   }
   const progress = new Progress('sending');
-  let count = 0;
-  return sendLines(job, batches(), { ...query, key: query.key ?? randomUUID() }, (ids) => {
-    sent(ids.flatMap((id) => (id === null ? [] : { id })));
+  const key = query.key ?? randomUUID();
+  let [count, forgotten] = [0, 0];
+  await sendLines(job, batches(), { ...query, key }, (ids) => {
+    const known = ids.flatMap((id) => (id === null ? [] : { id }));
+    sent(known);
     count += ids.length;
+    forgotten += ids.length - known.length;
     if (!process.stdout.isTTY) progress.update(undefined, `${count} lines`);
   }).finally(() => progress.finish());
+  // A key that is left behind lapses by itself.
+  if (query.key === undefined) await job.client.json('DELETE /v1/sent', { key }).catch(() => {});
+  return forgotten;
 }

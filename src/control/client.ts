@@ -28,7 +28,7 @@ export class Client {
 
   async json<T>(route: string, query: Query = {}, upload?: Upload): Promise<T> {
     const response = await this.open(route, query, upload);
-    return JSON.parse(await text(response).catch((error) => Promise.reject(this.explain(error)))) as T;
+    return this.read(response, upload);
   }
 
   /** `route` is a method and a path. Resolves to a response that is a success. */
@@ -40,11 +40,7 @@ export class Client {
       throw explained;
     });
     if ((response.statusCode ?? 0) < 400) return response;
-    const { socket } = response;
-    upload?.body.destroy();
-    const { error } = JSON.parse(await text(response)) as { error: { code: ErrorCode; message: string } };
-    // The rest of the upload will never come, so the connection can carry nothing else.
-    if (upload) socket.destroy();
+    const { error } = await this.read<{ error: { code: ErrorCode; message: string } }>(response, upload);
     throw new ProphetError(error.code, error.message);
   }
 
@@ -65,6 +61,17 @@ export class Client {
     this.closed = true;
     this.agent.destroy();
     this.forgetSocket();
+  }
+
+  /** A refusal, or the answer to a repeat, may come before the upload is over. */
+  private async read<T>(response: IncomingMessage, upload: Upload | undefined): Promise<T> {
+    const { socket } = response;
+    const cutShort = upload && !upload.body.readableEnded;
+    if (cutShort) upload.body.unpipe().destroy();
+    const answer = await text(response).catch((error) => Promise.reject(this.explain(error)));
+    // The rest will never come, so the connection can carry nothing else.
+    if (cutShort) socket.destroy();
+    return JSON.parse(answer) as T;
   }
 
   private forgetSocket(): void {

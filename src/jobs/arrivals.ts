@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Eid } from '../bundle/eid.js';
 import { codeOf, messageOf, ProphetError } from '../common/errors.js';
 import { RecentMap } from '../common/recent.js';
-import { formatDuration, MINUTE, SECOND } from '../common/units.js';
+import { formatDuration, HOUR, MINUTE, SECOND } from '../common/units.js';
 import type { Query } from '../control/client.js';
 import { backOff, isOutage, type Job, patiently, pause } from './job.js';
 
@@ -95,13 +95,14 @@ export class Collector<Result> {
     if (arrival.encrypted) job.warn(`warning: the payload of ${id} is encrypted with BPSec, and is written as it came`);
     // The loan ends with the connection, so a failure must not close that.
     const payload = response.iterator({ destroyOnReturn: false });
+    const begun = performance.now();
     let result: Result;
     try {
       result = await work.take(arrival, payload);
     } catch (error) {
       if (!work.persistent || job.signal.aborted || response.errored) throw error;
       response.resume();
-      await this.putOff(id, error);
+      await this.putOff(id, error, performance.now() - begun);
       return 'failed';
     }
     response.resume();
@@ -112,10 +113,12 @@ export class Collector<Result> {
     return 'taken';
   }
 
-  private async putOff(id: string, error: unknown): Promise<void> {
+  private async putOff(id: string, error: unknown, took: number): Promise<void> {
     const failures = (this.failures.get(id) ?? 0) + 1;
-    const delay = backOff(failures, SECOND, 5 * MINUTE);
     this.failures.set(id, failures);
+    // Bundles that are slow to fail must leave half of the time to the others.
+    const turn = SECOND * Math.floor(Math.min(HOUR, 2 * took * this.failures.size) / SECOND);
+    const delay = Math.max(turn, backOff(failures, SECOND, 5 * MINUTE));
     this.job.warn(`${id}: ${messageOf(error)}; it will be tried again in ${formatDuration(delay)}`);
     await this.settle('POST /v1/release', { id, delay: `${delay}ms` });
     // If every bundle fails, the fault is not theirs, and racing through them would only upset their order.

@@ -21,7 +21,7 @@ export interface Search {
   /** For what is left out of a folder. `failed` is false for a link or a device, which is left out by design. */
   skipped(path: string, reason: string, failed: boolean): void;
   /** A folder to stay out of. */
-  exclude: string;
+  exclude?: Pick<BigIntStats, 'dev' | 'ino'>;
 }
 
 export const isFolder = ({ name }: Found): boolean => name.endsWith('/');
@@ -37,7 +37,7 @@ function found(path: string, name: string, stats: BigIntStats): Found {
 async function walk(path: string, name: string, stats: BigIntStats, search: Search, into: Found[]): Promise<void> {
   if (stats.isFile()) return void into.push(found(path, name, stats));
   if (!stats.isDirectory()) return search.skipped(path, 'it is a link or a device', false);
-  if (path === search.exclude) return;
+  if (stats.dev === search.exclude?.dev && stats.ino === search.exclude.ino) return;
   const entries = (await readdir(path)).sort();
   if (entries.length === 0 && name) into.push(found(path, name, stats));
   for (const entry of entries) {

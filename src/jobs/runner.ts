@@ -13,6 +13,9 @@ import { USUAL_SETTLE, Watcher } from './watcher.js';
 /** A job that has failed as a whole, as on a card that is not mounted yet, starts again after this. */
 const RESTART = 10 * SECOND;
 
+/** An expired bundle has been acknowledged too, and nobody else would come for it. */
+const UNATTENDED = { persistent: true, expired: true };
+
 type Task = [name: string, run: (job: Job) => Promise<unknown>];
 
 function tasksOf({ watch, inbox, exec, removeDelivered, execTimeout }: Settings, log: Logger): Task[] {
@@ -41,7 +44,7 @@ function tasksOf({ watch, inbox, exec, removeDelivered, execTimeout }: Settings,
         await mkdir(dir, { recursive: true });
         return new Collector(job, {
           endpoint,
-          persistent: true,
+          ...UNATTENDED,
           take: (arrival, payload) => saveByName(dir, arrival, payload, job.warn),
           confirmed: ({ id }, file) => log.debug('file saved', { file, bundle: id }),
         }).run();
@@ -54,7 +57,7 @@ function tasksOf({ watch, inbox, exec, removeDelivered, execTimeout }: Settings,
       (job) =>
         new Collector(job, {
           endpoint,
-          persistent: true,
+          ...UNATTENDED,
           take: (arrival, payload) => runHandler(job, { command, endpoint, timeout: execTimeout }, arrival, payload),
           confirmed: ({ id }) => log.debug('bundle handled', { bundle: id }),
         }).run(),

@@ -1,4 +1,4 @@
-import { resolve } from 'node:path';
+import { stat } from 'node:fs/promises';
 import type { SentRow } from '../agent/apps/sent.js';
 import { codeOf, messageOf } from '../common/errors.js';
 import { MINUTE, SECOND } from '../common/units.js';
@@ -72,7 +72,7 @@ export class Watcher {
   private async search(): Promise<Map<string, Found>> {
     const { paths, removeDelivered, named } = this.options;
     const search = {
-      exclude: resolve(this.job.client.dataDir),
+      exclude: await stat(this.job.client.dataDir, { bigint: true }),
       skipped: (path: string, reason: string) => this.complain(`${path} is left out: ${reason}`),
     };
     const files = new Map<string, Found>();

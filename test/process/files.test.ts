@@ -120,3 +120,17 @@ test('--wait and `wait` exit with 1 on a time-out or expiry, and with 0 on the A
   });
   expect(await camera.json('bundles', '--destination', 'dtn://bs*/')).toMatchObject([{ priority: 'bulk' }]);
 });
+
+test('a watcher goes on after a large file proves to have been sent, and never sends the data directory', async () => {
+  const node = await startNode('camera');
+  const card = join(tempDir(), 'link');
+  symlinkSync(join(node.dir, '..'), card);
+  const watchers = [1, 2].map(() => background(node, ['send', TO, card, ...WATCH]));
+  const allSent = (count) =>
+    node.until('both have sent it', () => watchers.every((one) => one.lines().length === count));
+  for (const [i, content] of ['first', Buffer.alloc(20e6), 'last'].entries()) {
+    writeTree(card, { [i]: content });
+    await allSent(i + 1);
+  }
+  expect(await node.count()).toBe(3);
+});

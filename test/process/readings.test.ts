@@ -78,3 +78,20 @@ test('`recv` and `decode` show a status report', async () => {
   const decoded = await prophet(['decode', '-'], { input: (await recv()).bytes });
   expect(decoded.stdout).toMatch(new RegExp(`^Reports .*${second}`));
 });
+
+test('a reader that waits for `recv --count` to end before it reads gets its payload', async () => {
+  const node = await startNode('base');
+  await node.send(TO, 'hello');
+  const pipeline =
+    '{ "$0" "$1" recv "$2" --count 1 --data-dir "$3"; touch done; } | { until [ -e done ]; do sleep 0.1; done; cat; }';
+  const options = { timeout: 60_000, cwd: tempDir(), encoding: 'utf8' };
+  expect(spawnSync('sh', ['-c', pipeline, process.execPath, CLI, TO, node.dir], options).stdout).toBe('hello');
+});
+
+test('bundles on which the handler hangs leave time for a later one', async () => {
+  const node = await startNode('base');
+  await node.cli(['send', TO, '--lines'], { input: 'bad\nbad\ngood\n' });
+  const flags = ['--exec', '[ $(cat) = good ] || sleep 600', '--exec-timeout', '2s', '--count', '1'];
+  const { code, stderr } = await node.cli(['recv', TO, ...flags]);
+  expect([code, stderr.match(/did not finish/g).length]).toEqual([0, 2]);
+});

@@ -98,22 +98,21 @@ export class Echo {
 
   /** The key keeps a crash from bringing a second response. */
   private async answer(endpoint: Eid, request: Delivery): Promise<void> {
-    const { bundle, reports = [], reportTo } = request;
-    const { settings, log } = this.context;
+    const { bundle } = request;
     const key = `echo/${bundle.key.slice(-190)}`;
-    const objection = this.objection(request);
-    if (objection) log.debug('an echo request is not answered', { bundle: bundle.key, reason: objection });
-    else {
-      const lifetime = Math.max(1, Math.min(bundle.lifetime, settings.lifetime));
-      const options = { key, lifetime, source: endpoint, noFragment: !bundle.mayFragment };
-      await this.post.send(
-        bundle.source,
-        await buffer(request.payload()),
-        reports.length > 0 ? { ...options, reports, reportTo } : options,
-      );
-    }
+    // A request that was kept after a failure would hold up all later ones.
+    const reason = this.objection(request) ?? (await this.respond(endpoint, request, key).catch(messageOf));
+    if (reason) this.context.log.debug('an echo request is not answered', { bundle: bundle.key, reason });
     await request.confirm();
     this.context.state.sent.forget(key);
+  }
+
+  private async respond(endpoint: Eid, request: Delivery, key: string): Promise<undefined> {
+    const { bundle, reports = [], reportTo } = request;
+    const lifetime = Math.max(1, Math.min(bundle.lifetime, this.context.settings.lifetime));
+    const options = { key, lifetime, source: endpoint, noFragment: !bundle.mayFragment };
+    const payload = await buffer(request.payload());
+    await this.post.send(bundle.source, payload, reports.length > 0 ? { ...options, reports, reportTo } : options);
   }
 
   private objection({ bundle, administrative, encrypted, expired }: Delivery): string | undefined {

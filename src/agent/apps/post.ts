@@ -1,5 +1,5 @@
 import type { Applications, SendOptions } from '../../bpa/types.js';
-import type { Eid } from '../../bundle/eid.js';
+import { type Eid, parseEid, resolveLocalNode } from '../../bundle/eid.js';
 import type { BundleInfo } from '../../bundle/info.js';
 import { ProphetError } from '../../common/errors.js';
 import { DAY, parseDuration } from '../../common/units.js';
@@ -10,6 +10,8 @@ export const MAX_LINES = 4096;
 const LINE_KEYS = 'line/';
 /** How long a series of lines can be resumed after its last bundle has expired. */
 const LINES_KEPT = 7 * DAY;
+
+const seriesUnder = (key: string): string => `${LINE_KEYS}${encodeURIComponent(key)}/`;
 
 export type Payload = string | Uint8Array | AsyncIterable<Uint8Array>;
 
@@ -48,6 +50,8 @@ export class Post {
     if (key === undefined) return (await this.applications.send(to, bytes, this.complete(options))).key;
     return this.inTurn(key, async () => {
       const earlier = this.context.state.sent.get(key);
+      if (earlier && earlier.destination !== this.endpointOf(to))
+        throw new ProphetError('USAGE', `the key "${key}" has been used for a bundle to ${earlier.destination}`);
       if (earlier) return earlier.id;
       const hash = (await import('node:crypto')).createHash('sha256');
       const hashed = async function* (chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
@@ -71,7 +75,7 @@ export class Post {
     const { key, first = 0, ...rest } = options;
     const { sent } = this.context.state;
     const complete = this.complete(rest);
-    const prefix = key === undefined ? undefined : `${LINE_KEYS}${encodeURIComponent(key)}/`;
+    const prefix = key === undefined ? undefined : `${seriesUnder(key)}${this.endpointOf(to)} `;
     return this.inTurn(key ?? LINE_KEYS, async () => {
       const earlier = prefix === undefined ? [] : sent.list(prefix).map((row) => Number(row.key.slice(prefix.length)));
       const next = earlier.reduce((most, number) => Math.max(most, number + 1), 0);
@@ -96,8 +100,15 @@ export class Post {
   }
 
   async forget(key: string): Promise<void> {
-    await this.inTurn(key, async () => this.context.state.sent.forget(key));
+    const { sent } = this.context.state;
+    await this.inTurn(key, async () => {
+      for (const row of sent.get(key) ? [{ key }] : sent.list(seriesUnder(key))) sent.forget(row.key);
+    });
     await this.flush();
+  }
+
+  private endpointOf(to: Eid): Eid {
+    return resolveLocalNode(parseEid(to), this.context.state.router.view.nodeIds);
   }
 
   private complete({ lifetime = this.context.settings.lifetime, ...options }: PostOptions): SendOptions {

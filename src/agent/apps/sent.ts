@@ -17,6 +17,7 @@ export type SendState = (typeof SEND_STATES)[number];
 export interface SentRow {
   key: string;
   id: string;
+  destination: Eid;
   state: SendState;
   /** The SHA-256 of its payload, in base64url. Null for a line. */
   digest: string | null;
@@ -44,8 +45,14 @@ export class SentLog {
   get(key: string): SentRow | undefined {
     const record = this.byKey.get(key);
     if (!record) return undefined;
-    const [id, , expiresAt, state, digest] = record;
-    return { key, id, state: state === 'pending' && expiresAt <= this.clock.now() ? 'expired' : state, digest };
+    const [id, destination, expiresAt, state, digest] = record;
+    return {
+      key,
+      id,
+      destination,
+      state: state === 'pending' && expiresAt <= this.clock.now() ? 'expired' : state,
+      digest,
+    };
   }
 
   list(prefix: string): SentRow[] {

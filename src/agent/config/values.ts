@@ -1,3 +1,4 @@
+import { join, resolve } from 'node:path';
 import { type Eid, isLocalNodeEid, type NodeId, nodeOf, parseEid, parseNodeId } from '../../bundle/eid.js';
 import { type Address, DEFAULT_PORTS, type Ports, parseAddress } from '../../common/address.js';
 import { ProphetError } from '../../common/errors.js';
@@ -181,9 +182,15 @@ export const forEndpoint =
     return { endpoint: parseEid(text.slice(0, at).trim()), value: parse(text.slice(at + 1).trim()) };
   };
 
-type Jobs = Record<'inbox' | 'exec', readonly { endpoint: Eid }[]>;
+type Jobs = Record<'watch' | 'inbox' | 'exec', readonly { endpoint: Eid; value: string }[]> & {
+  removeDelivered: boolean;
+};
 
-export function checkJobs({ inbox, exec }: Jobs, ownIds: readonly NodeId[]): void {
+export function checkJobs({ watch, removeDelivered, inbox, exec }: Jobs, ownIds: readonly NodeId[]): void {
+  const folders = removeDelivered ? watch.map(({ value }) => join(resolve(value), '/')) : [];
+  const shared = folders.find((inner, i) => folders.some((outer, j) => i !== j && inner.startsWith(outer)));
+  if (shared)
+    throw new ProphetError('USAGE', `watch: ${shared} is sent twice, and the first ACK would delete its files`);
   const endpoints = [...inbox, ...exec].map(({ endpoint }) => endpoint);
   const foreign = endpoints.find((eid) => !isLocalNodeEid(eid) && !ownIds.includes(nodeOf(eid)));
   const twice = endpoints.find((eid, i) => endpoints.indexOf(eid) < i);

@@ -56,7 +56,7 @@ async function take(
   else if (!statusReport || lines || !process.stdout.isTTY) {
     for await (const piece of lines ? (json ? asJson : asLine)(arrival, payload, statusReport) : payload)
       await writeOut(piece);
-    await untilTaken();
+    await untilTaken(lines || (flags.count ?? flags.timeout) === undefined);
   }
   return { statusReport };
 }

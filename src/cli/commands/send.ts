@@ -4,7 +4,7 @@ import { PRIORITIES } from '../../bundle/labels.js';
 import { ProphetError } from '../../common/errors.js';
 import { parseDuration } from '../../common/units.js';
 import type { Query } from '../../control/client.js';
-import { findFiles, isFolder, removeIfUnchanged } from '../../jobs/files.js';
+import { causeOf, findFiles, isFolder, removeIfUnchanged } from '../../jobs/files.js';
 import type { Job } from '../../jobs/job.js';
 import { USUAL_SETTLE, Watcher } from '../../jobs/watcher.js';
 import { checked, type Define, withExamples } from '../command.js';
@@ -63,7 +63,7 @@ function checkUsage(paths: readonly string[], flags: Flags, one: boolean): strin
 
 async function watch(job: Job, paths: readonly string[], query: Query, flags: Flags): Promise<void> {
   // A path that is wrong from the start is a slip. One that goes later is a card that has been taken out.
-  for (const path of paths) await findFiles(path, false, { exclude: '', skipped() {} });
+  for (const path of paths) await findFiles(path, false, { skipped() {} });
   await new Watcher(job, {
     paths,
     query,
@@ -94,15 +94,20 @@ async function sendAndWait(
     }
   };
   const order = { query, named: flags.name, sent };
-  let failures = 0;
-  if (flags.lines) await sendEachLine(job, paths, order);
+  let [failures, forgotten] = [0, 0];
+  if (flags.lines) forgotten = await sendEachLine(job, paths, order);
   else if (one) await sendOne(job, paths[0], order);
   else failures = await sendFiles(job, paths, order);
   await waitForAll(job, [...awaited.keys()], flags.timeout, async (id, state) => {
     const { file, digest = null } = awaited.get(id) as Sent;
     if (!flags.removeDelivered || state !== 'delivered' || !file || isFolder(file)) return;
-    if (!(await removeIfUnchanged(file, digest))) job.warn(`${file.path} has changed since it was sent, and is kept`);
+    await removeIfUnchanged(file, digest).then(
+      (removed) => removed || job.warn(`${file.path} has changed since it was sent, and is kept`),
+      (error) => job.warn(`cannot delete ${file.path}: ${causeOf(error)}`),
+    );
   });
+  if (waits && forgotten > 0)
+    throw new ProphetError('NOT_FOUND', `${count(forgotten, 'line')} of an earlier run cannot be waited for`);
   if (failures > 0) throw new ProphetError('NOT_FOUND', `${count(failures, 'file')} could not be sent`);
 }
 

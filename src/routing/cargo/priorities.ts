@@ -40,12 +40,13 @@ export class Priorities {
     return exceeds(this.urgent.get(source) ?? NOTHING, shareOf(quota));
   }
 
-  /** What a bundle in transit may not push out. */
+  /** What a bundle in transit may not push out. An urgent one that is too large for a share counts as bulk. */
   above(info: BundleInfo, quota: Amount): Amount {
-    if (info.priority === 'urgent') return NOTHING;
     const share = shareOf(quota);
-    const total = { ...(info.priority === 'bulk' ? this.normal : NOTHING) };
-    for (const { bytes, count } of this.urgent.values()) {
+    if (info.priority === 'urgent' && info.size <= share.bytes) return NOTHING;
+    const total = { ...(levelOf(info) === LEVELS.normal ? NOTHING : this.normal) };
+    for (const [source, { bytes, count }] of this.urgent) {
+      if (info.priority === 'urgent' && source === nodeOf(info.source)) continue;
       const safe = Math.min(1, share.bytes / bytes, share.count / count);
       total.bytes += safe * bytes;
       total.count += Math.floor(safe * count);

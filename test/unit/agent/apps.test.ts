@@ -138,3 +138,24 @@ test('only a near miss of a known node gets a suggestion', async () => {
   expect(near.map((eid) => node.suggest(eid))).toEqual(near.map(() => 'dtn://base/files'));
   expect(['dtn://base/files', 'dtn://city/x', 'ipn:4.1'].flatMap((eid) => node.suggest(eid) ?? [])).toEqual([]);
 });
+
+test('a key never stands for a bundle to another endpoint', async () => {
+  const node = await start('a');
+  await node.send('dtn://b/x', '', { key: 'one' });
+  await expect(node.send('dtn://b/y', '', { key: 'one' })).rejects.toThrow('has been used for a bundle to dtn://b/x');
+  for (const to of ['dtn://b/x', 'dtn://b/y', 'dtn://b/x']) await node.sendLines(to, ['1'], { key: 'today' });
+  await node.forgetSent('today');
+  expect([node.bundles().length, node.sent().length]).toEqual([3, 1]);
+});
+
+test('a request that cannot be answered does not hold up the next', async () => {
+  const base = await start('base');
+  const session = await (await plainNode('ipn:77.0')).dial(base);
+  await hand(session, { destination: 'dtn://base/echo', flags: 0x4000, reportTo: 'ipn:4294967295.1' }, 'abc');
+  expect(await base.ping('dtn://base/', { timeout: '20s' })).toMatchObject({ from: 'dtn://base/echo' });
+});
+
+test('a folder whose files are deleted cannot be watched twice', async () => {
+  const watch = ['dtn://b/x=/media/card', 'dtn://c/x=/media/card/DCIM'];
+  await expect(start('a', { watch, removeDelivered: true })).rejects.toThrow('/media/card/DCIM/ is sent twice');
+});

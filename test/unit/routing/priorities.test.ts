@@ -85,3 +85,12 @@ test.each(['d', 'c'])(
     );
   },
 );
+
+test('one urgent bundle above half of the store pushes out only bulk', () => {
+  const takes = (priority) => {
+    const relay = testRouter('relay', { limit: 1000 });
+    for (let i = 0; i < 5; i++) relay.store(of(priority, 'quiet'));
+    return relay.store(of('urgent', 'loud', { size: 990 })) === undefined;
+  };
+  expect(['bulk', 'normal', 'urgent'].map(takes)).toEqual([true, false, false]);
+});
