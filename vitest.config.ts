@@ -1,12 +1,16 @@
 import { defineConfig } from 'vitest/config';
 
 const withProcesses = { globalSetup: ['test/support/build.ts'], testTimeout: 180_000, hookTimeout: 120_000 };
+/** For a run on a second version of Node. These are slow and only compute, so the version makes little difference. */
+const exclude = process.env.WITHOUT_SIMULATIONS
+  ? ['test/process/baselines.test.ts', 'test/unit/{sim,routing,protocol}/**']
+  : [];
 
 export default defineConfig({
   test: {
     projects: [
-      { test: { name: 'unit', include: ['test/unit/**/*.test.ts'], testTimeout: 60_000 } },
-      { test: { name: 'process', include: ['test/process/**/*.test.ts'], ...withProcesses } },
+      { test: { name: 'unit', include: ['test/unit/**/*.test.ts'], exclude, testTimeout: 60_000 } },
+      { test: { name: 'process', include: ['test/process/**/*.test.ts'], exclude, ...withProcesses } },
       { test: { name: 'system', include: ['test/system/**/*.test.ts'], fileParallelism: false, ...withProcesses } },
       { test: { name: 'interop', include: ['test/interop/**/*.test.ts'], fileParallelism: false, ...withProcesses } },
     ],

@@ -168,7 +168,7 @@ test('doctor passes a sound setup, and says what to do about each fault', async 
 });
 
 test('every command has examples in its help', async () => {
-  const names = [...(await prophet(['--help'])).stdout.matchAll(/^ {2}(?!help)([a-z]+)\b/gm)].map(([, name]) => name);
+  const names = [...(await prophet(['--help'])).stdout.matchAll(/^ {2}(?!help)([a-z-]+) /gm)].map(([, name]) => name);
   expect(names.length).toBeGreaterThan(15);
   for (const name of names)
     expect((await prophet([name, '--help'])).stdout).toMatch(new RegExp(`Examples:[\\s\\S]*prophet ${name}`));

@@ -16,7 +16,7 @@ async function served() {
   const [dir, clock] = [tempDir(), new VirtualClock()];
   const { agent } = await startEmbedded(dir, { clock });
   const receive = (endpoint, signal, { expired }) => agent[expired ? 'receiveExpired' : 'receive'](endpoint, signal);
-  const api = new Api({ receive });
+  const api = new Api({ receive, parts: { context: { clock } } });
   onTestFinished((await serveSocket(dir, (call) => api.handle(call))).close);
   const recv = async (...args) => {
     const line = ['recv', INBOX, '--data-dir', dir, '--out', tempDir(), '--json', '--timeout', '300ms', ...args];

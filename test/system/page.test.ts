@@ -37,7 +37,7 @@ test('the demo page shows a moving network live, fits a phone, and uses no outsi
   const url = await urlOf('demo', '--ui');
   const { page, problems, origins } = await browse(url, PHONE);
   await page.locator('#table').getByText('dtn://village/').waitFor();
-  await page.locator('#graph circle.recent').first().waitFor();
+  await page.locator('#graph g circle.recent').first().waitFor();
   await page
     .locator('#decisions')
     .getByText(/: sent \(/)
