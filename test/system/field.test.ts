@@ -11,6 +11,7 @@ import { makeNode, visit } from '../support/nodes.js';
 
 const SEED = Number(process.env.FIELD_SEED ?? 1);
 const FILES = 2000;
+const FILM_BYTES = 500_000_000;
 const READINGS = Array.from({ length: 10_000 }, (_, i) => `${i},${'7'.repeat(1 + ((i * 31) % 40))}`);
 /** Each of the seven processes is killed at least this often. */
 const KILLS = 3;
@@ -23,7 +24,19 @@ function fillCard(card, random) {
     (_, i) => `${folders[i % 6]}${i % 7 ? 'IMG' : 'снимок "é"'}_${i}.jpg`,
   );
   writeTree(card, { ...Object.fromEntries(names.map((name, i) => [name, randomBytes(sizeOf(i))])), 'empty/too/': '' });
-  for (let i = 0; i < 50; i++) appendFileSync(join(card, 'DCIM/film.mp4'), randomBytes(10_000_000));
+  for (let i = 0; i < 50; i++) appendFileSync(join(card, 'DCIM/film.mp4'), randomBytes(FILM_BYTES / 50));
+}
+
+/** A transfer that a kill has cut leaves fragments, which count once they cover the film. */
+async function wholeBundlesOn(node) {
+  const rows = await node.api('GET /v1/bundles');
+  const ranges = rows.flatMap(({ id, payloadLength }) =>
+    id.includes('@') ? [[Number(/@(\d+)/.exec(id)[1]), payloadLength]] : [],
+  );
+  const reach = ranges
+    .sort(([a], [b]) => a - b)
+    .reduce((end, [offset, length]) => (offset <= end ? Math.max(end, offset + length) : end), 0);
+  return rows.length - ranges.length + Number(reach === FILM_BYTES);
 }
 
 /** Keeps a command running, as a service manager would, until it exits with 0. */
@@ -96,7 +109,7 @@ test('2,000 files and 10,000 readings cross by ferry while every process is kill
   const killed = (units) => units.every(({ kills }) => kills >= KILLS);
   const total = FILES + 1 + READINGS.length;
   const loading = [watcher, atCamera, aboard];
-  await storm(loading, async () => killed(loading) && (await ferry.count()) >= total);
+  await storm(loading, async () => killed(loading) && (await wholeBundlesOn(ferry)) >= total);
   berth = base;
   await aboard.kill();
   const unloading = [aboard, atBase, saver, storer];
