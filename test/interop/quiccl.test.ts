@@ -54,7 +54,9 @@ describe.each(['draft', 'thesis'])('the %s dialect', (dialect) => {
       await peer.next('received', ours.length + 1);
       const first = role === 'listen' ? 4 : 1;
       const ids = new Set(peer.all('received').map(({ stream }) => stream));
-      expect(ids).toEqual(new Set(Array.from({ length: used }, (_, i) => first + 4 * i)));
+      // Another implementation of the draft is sent one bundle at a time, as ION needs, so one stream is enough.
+      const expected = dialect === 'draft' ? 1 : used;
+      expect(ids).toEqual(new Set(Array.from({ length: expected }, (_, i) => first + 4 * i)));
 
       await peer.next('acknowledged', theirs.length);
       expect(await peer.next('refused')).toMatchObject({ reason: 4 });
