@@ -6,7 +6,7 @@ import type { Priority } from './info.js';
 import { Protection } from './security.js';
 
 /** Block types for private use (RFC 9171 section 9.1). */
-export const LABEL_TYPES = { file: 220, priority: 221 } as const;
+const LABEL_TYPES = { file: 220, priority: 221 } as const;
 /** "PD". Anyone may use those types, so a block of ours begins with this. */
 const MAGIC = 0x5044;
 export const PRIORITIES = ['bulk', 'normal', 'urgent'] as const satisfies Priority[];

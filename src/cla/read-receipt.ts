@@ -10,7 +10,7 @@ export const READ_LIMIT = MINUTE;
 /** A peer that cannot use what it has read gets this long to hang up first. */
 export const TIME_TO_OBJECT = 50;
 /** How long a peer must outlive its close. It covers the time from reading a bundle to storing it. */
-export const TIME_TO_STORE = SECOND;
+const TIME_TO_STORE = SECOND;
 
 export const isOpen = (socket: Duplex): boolean => !socket.destroyed && !socket.readableEnded && socket.writable;
 

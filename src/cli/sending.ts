@@ -16,12 +16,14 @@ export interface Sent {
   id: string;
   /** For one of several files. */
   file?: Found;
-  digest?: string;
+  digest?: string | undefined;
 }
 
 export interface Order {
   query: Query;
   named: boolean;
+  /** Whether the digests of files are needed, which takes time on a small board. */
+  hashed: boolean;
   sent(bundles: Sent[]): void;
 }
 
@@ -60,7 +62,11 @@ export async function sendOne({ client }: Job, path: string | undefined, { query
 }
 
 /** Resolves to the number of files that could not be sent. A full store or a lost node ends the work. */
-export async function sendFiles(job: Job, paths: readonly string[], { query, named, sent }: Order): Promise<number> {
+export async function sendFiles(
+  job: Job,
+  paths: readonly string[],
+  { query, named, hashed, sent }: Order,
+): Promise<number> {
   let failures = 0;
   const skipped = (path: string, reason: string, failed: boolean): void => {
     job.warn(`${path} is left out: ${reason}`);
@@ -74,18 +80,18 @@ export async function sendFiles(job: Job, paths: readonly string[], { query, nam
   const progress = new Progress('sending');
   let bytes = 0;
   for (const [i, file] of files.entries()) {
-    const hash = newHash();
+    const hash = hashed ? newHash() : undefined;
     const show = (): void =>
       progress.update((bytes + i) / (total + files.length), `${i} of ${files.length} files, ${formatSize(bytes)}`);
     const passing = (chunk: Buffer): void => {
-      hash.update(chunk);
+      hash?.update(chunk);
       bytes += chunk.length;
       show();
     };
     try {
       const id = await sendFile(job.client, file, { query, named, passing });
       progress.finish();
-      sent([{ id, file, digest: hash.digest('base64url') }]);
+      sent([{ id, file, digest: hash?.digest('base64url') }]);
     } catch (error) {
       progress.finish();
       if (codeOf(error) === undefined || codeOf(error) === 'LIMIT') skipped(file.path, messageOf(error), true);

@@ -9,7 +9,7 @@ import { formatSize, MIB, parseDuration } from '../common/units.js';
 import type { Call } from './http.js';
 
 /** The lines of one request are held in memory. */
-export const MAX_LINES_BYTES = 4 * MIB;
+const MAX_LINES_BYTES = 4 * MIB;
 const NEWLINE = 0x0a;
 
 export const SEND_PARAMETERS = [

@@ -18,8 +18,10 @@ export const pause = (ms: number, signal: AbortSignal): Promise<void> =>
   sleep(ms, undefined, { signal }).catch(() => {});
 
 /** Whether the node is gone, or going. */
-export const isOutage = (client: Client, error: unknown): boolean =>
-  codeOf(client.explain(error)) === 'UNAVAILABLE' && !/routes for|another user/.test(messageOf(client.explain(error)));
+export function isOutage(client: Client, error: unknown): boolean {
+  const explained = client.explain(error);
+  return codeOf(explained) === 'UNAVAILABLE' && !/routes for|another user/.test(messageOf(explained));
+}
 
 /** Runs `work`, which must be safe to repeat, until the node is there for it. */
 export async function patiently<T>(job: Job, work: () => Promise<T>, isPassing = isOutage): Promise<T> {

@@ -53,7 +53,7 @@ export interface BundleFilter {
 }
 
 /** Throws USAGE for text that is no address. */
-export function addressTest(text: string | undefined): (eid: Eid) => boolean {
+function addressTest(text: string | undefined): (eid: Eid) => boolean {
   if (text === undefined) return () => true;
   const endpoint = text.includes('*') ? undefined : canonicalEid(text);
   if (endpoint && (endpoint !== nodeOf(endpoint) || isNullEid(endpoint))) return (eid) => eid === endpoint;

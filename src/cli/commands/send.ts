@@ -93,7 +93,7 @@ async function sendAndWait(
       if (waits) awaited.set(bundle.id, bundle);
     }
   };
-  const order = { query, named: flags.name, sent };
+  const order = { query, named: flags.name, hashed: Boolean(flags.removeDelivered), sent };
   let [failures, forgotten] = [0, 0];
   if (flags.lines) forgotten = await sendEachLine(job, paths, order);
   else if (one) await sendOne(job, paths[0], order);
