@@ -1,9 +1,9 @@
-import { networkInterfaces } from 'node:os';
 import type { BundleAgent } from '../bpa/types.js';
 import type { NodeId } from '../bundle/eid.js';
 import type { MtcpOptions } from '../cla/mtcp/layer.js';
 import type { TcpclOptions } from '../cla/tcpcl/layer.js';
 import type { ConvergenceLayer } from '../cla/types.js';
+import { interfacesIfListed } from '../common/platform.js';
 import type { Random } from '../common/random.js';
 import type { Sockets } from '../common/tcp.js';
 import { SECOND } from '../common/units.js';
@@ -64,6 +64,8 @@ export function makeLayers(parts: LayerParts): Promise<ConvergenceLayer[]> {
       port: settings.quicclPort,
       streams: settings.quicclStreams,
       congestion: settings.quicclCongestion,
+      engine: settings.quicclEngine,
+      datagramsTo: (peer) => valueFor(settings.quicclService, peer) === 'unreliable',
       dialectOf: (peer) => valueFor(settings.quicclDialect, peer),
       keyLogFile: process.env.SSLKEYLOGFILE || undefined,
     });
@@ -103,7 +105,7 @@ export function makeDaemonLayer(settings: Settings, daemon: Daemon, sockets: Soc
 function interfacesFor({ interface: named, listen }: Settings): string[] {
   if (named.length > 0 || listen === undefined) return named;
   const address = listen === 'localhost' ? '127.0.0.1' : listen.replace(/^127\..*/, '127.0.0.1').split('%')[0];
-  const interfaces = Object.entries(networkInterfaces());
+  const interfaces = Object.entries(interfacesIfListed() ?? {});
   return interfaces.filter(([, entries]) => entries?.some((entry) => entry.address === address)).map(([name]) => name);
 }
 

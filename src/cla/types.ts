@@ -44,6 +44,8 @@ export interface BundleSink {
 export type TransferResult =
   | { outcome: 'acknowledged' }
   | { outcome: 'refused'; reason: RefusalReason }
+  /** It was sent by a service that gives no answer, as the user chose. It may be lost. */
+  | { outcome: 'unconfirmed' }
   /** `acknowledged` is the number of bytes that the peer had confirmed. */
   | { outcome: 'cut'; acknowledged: number };
 
@@ -104,6 +106,10 @@ export interface ConvergenceLayer {
   start(host: ClaHost): Promise<number>;
   /** Resolves once the session is established, and rejects with the reason within a bounded time otherwise. */
   dial(address: Address, options?: DialOptions): Promise<ClaSession>;
+  /** What `status` calls the library that the running layer is built on, if it can be one of several. */
+  readonly engine?: string | undefined;
+  /** A contact is beginning that is likely to use this layer. It may load now what a session would wait for. */
+  prepare?(): void;
   /** The zone's certificates have been reloaded, so any that the layer keeps are out of date. */
   credentialsChanged?(): void;
   /** Stops listening and closes every session gracefully. */

@@ -1,6 +1,7 @@
 import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../common/errors.js';
+import { isLinux } from '../common/platform.js';
 import { MIB, SECOND } from '../common/units.js';
 import { note } from './output.js';
 
@@ -20,7 +21,7 @@ export function writeOut(bytes: Uint8Array | string): Promise<void> {
 function unread(): Buffer | undefined {
   let pipe: number | undefined;
   try {
-    if (process.platform !== 'linux' || !fstatSync(process.stdout.fd).isFIFO()) return undefined;
+    if (!isLinux() || !fstatSync(process.stdout.fd).isFIFO()) return undefined;
     pipe = openSync('/proc/self/fd/1', constants.O_RDONLY | constants.O_NONBLOCK);
     scratch ??= Buffer.allocUnsafeSlow(CAPACITY);
     return scratch.subarray(0, readSync(pipe, scratch));

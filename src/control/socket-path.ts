@@ -1,6 +1,7 @@
 import { closeSync, openSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { isLinux } from '../common/platform.js';
 
 export const SOCKET_NAME = 'control.sock';
 /** A Unix socket's address holds 104 bytes on macOS and 108 on Linux. */
@@ -16,7 +17,7 @@ export interface SocketPath {
 export async function controlSocket(folder: string): Promise<SocketPath> {
   const path = join(resolve(folder), SOCKET_NAME);
   if (process.platform !== 'win32' && Buffer.byteLength(path) <= LONGEST_PATH) return { path, release() {} };
-  if (process.platform === 'linux') {
+  if (isLinux()) {
     const descriptor = openSync(folder, 'r');
     return { path: `/proc/self/fd/${descriptor}/${SOCKET_NAME}`, release: () => closeSync(descriptor) };
   }

@@ -5,12 +5,12 @@ import { parseChoice } from '../../src/common/text.js';
 import { Namespace } from '../support/netns.js';
 import { contact } from './contact.js';
 import { control, footprint, idle } from './footprint.js';
-import { links } from './links.js';
+import { links, resume } from './links.js';
 import { scoped } from './rig.js';
 import { scale } from './scale.js';
 import { large, quic, small } from './throughput.js';
 
-const PARTS = { small, large, quic, contact, footprint, idle, control, scale, links };
+const PARTS = { small, large, quic, contact, footprint, idle, control, scale, links, resume };
 const named = process.argv.slice(2).map((text) => parseChoice(text, Object.keys(PARTS)));
 
 if (process.env.BENCH_SPACE) {

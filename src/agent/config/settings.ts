@@ -1,7 +1,7 @@
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { parseNodeId } from '../../bundle/eid.js';
-import { CONGESTION_CONTROLS } from '../../cla/quic/binding.js';
+import { CONGESTION_CONTROLS, QUIC_ENGINES } from '../../cla/quic/settings.js';
 import { QUICCL_DIALECTS } from '../../cla/quiccl/dialects.js';
 import { USUAL_KEEPALIVE } from '../../cla/session/negotiation.js';
 import { DEFAULT_PORTS } from '../../common/address.js';
@@ -63,7 +63,9 @@ const NETWORK = {
   peerSchemes: list('[eid=]name', 'the ids that a daemon or plain peer reads: ipn, or any', v.forPeer(v.choice(['ipn', 'any'] as const))),
   quicclDialect: list('[eid=]name', 'dial in this dialect only: draft or thesis', v.forPeer(v.choice(QUICCL_DIALECTS))),
   quicclStreams: one('policy', 'single, unlimited, or a number of streams', v.streamPolicy, 'single'),
-  quicclCongestion: one('name', CONGESTION_CONTROLS.join(', '), v.choice(CONGESTION_CONTROLS), 'cubic'),
+  quicclCongestion: one('name', CONGESTION_CONTROLS.join(', '), v.choice(CONGESTION_CONTROLS), 'auto'),
+  quicclEngine: one('name', `the QUIC library: ${QUIC_ENGINES.join(', ')}`, v.choice(QUIC_ENGINES), 'auto'),
+  quicclService: list('[eid=]name', 'how to send to a peer: reliable, or unreliable for datagrams that are never confirmed', v.forPeer(v.choice(['reliable', 'unreliable'] as const))),
 };
 
 // biome-ignore format: one setting on each line

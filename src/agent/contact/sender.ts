@@ -98,6 +98,7 @@ export class Sender {
     if (result.outcome === 'refused') return { outcome: REFUSALS[result.reason] ?? 'refused', arrived: 0 };
     const confirmed = result.outcome === 'cut' ? result.acknowledged : bundle.length;
     this.traffic.bytesSent += confirmed;
+    if (result.outcome === 'unconfirmed') return { outcome: 'unconfirmed', arrived: 0 };
     return {
       outcome: result.outcome === 'cut' ? 'cut' : 'sent',
       arrived: Math.max(0, confirmed - bundle.payloadStart),
@@ -119,14 +120,16 @@ export class Sender {
       return { outcome: 'rejected', arrived: 0 };
     }
     const { offset, length } = range ?? rangeOf(info);
+    let overall: TransferOutcome = 'sent';
     for (let done = 0; done < length; done += step) {
       const part: Range = { offset: offset + done, length: Math.min(step, length - done) };
       const fragment = await this.context.agent.prepare(info.key, part, nextHop);
       if (!fragment) return { outcome: 'rejected', arrived: 0 };
       const { outcome, arrived } = await this.send(fragment, session);
-      if (outcome !== 'sent' && outcome !== 'peer-has-it')
-        return { outcome, arrived: done + Math.min(arrived, part.length - 1) };
+      if (outcome === 'unconfirmed') overall = outcome;
+      else if (outcome !== 'sent' && outcome !== 'peer-has-it')
+        return { outcome, arrived: overall === 'sent' ? done + Math.min(arrived, part.length - 1) : 0 };
     }
-    return { outcome: 'sent', arrived: length, split: true };
+    return { outcome: overall, arrived: length, split: true };
   }
 }

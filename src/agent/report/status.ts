@@ -24,6 +24,8 @@ export interface Status {
   listen: string | null;
   /** Null for a layer that is not running. `mtcp` is there only if it is. */
   ports: { prophet: number; tcpcl: number | null; quiccl: number | null; [cla: string]: number | null };
+  /** The QUIC library under QUICCL: `quinn` or `quiche`. Null if that layer is not running. */
+  quicEngine: string | null;
   /** Whether the zone is closed, so that every peer is authenticated. */
   authenticated: boolean;
   neighbors: NeighborSummary[];
@@ -116,6 +118,7 @@ export function statusOf(parts: Assembly, startedAt: number): Status {
     uptimeSeconds: seconds(context.clock.now() - startedAt),
     listen: context.settings.listen ?? null,
     ports: { prophet: 0, tcpcl: null, quiccl: null, ...network.ports },
+    quicEngine: context.layers.find(({ name }) => name === 'quiccl')?.engine ?? null,
     authenticated: context.trust.closed,
     neighbors: [...network.contacts.current.values()].map(summaryOf),
     unreached: network.dialer.unreached,

@@ -139,6 +139,11 @@ export function describeHeld(
     ],
     [among('sent').filter(({ nodeId }) => nodeId === handover?.to), () => describeHandover(held)],
     [among('sent'), (to) => `Forwarded to ${names(to)}. No PRoPHET ACK has come back from ${node} yet.`],
+    [
+      among('unconfirmed'),
+      (to) =>
+        `Held: it went to ${names(to)} as datagrams, which are never confirmed. It will be sent again at the next contact.${past}`,
+    ],
     [blocked, first(describeUnreachable)],
     [among('cut'), (to) => `Held: the transfer to ${names(to)} was cut. It will be offered again.${past}`],
     [

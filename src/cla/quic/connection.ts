@@ -1,33 +1,39 @@
-import type { Connection } from '@matrixai/quic/native/types.js';
 import type { Address } from '../../common/address.js';
 import { systemClock, type Timer } from '../../common/clock.js';
-import { ProphetError } from '../../common/errors.js';
+import { messageOf, ProphetError } from '../../common/errors.js';
 import { limitAt } from '../../common/pace.js';
 import { SECOND } from '../../common/units.js';
 import type { Channel, Transport } from '../transport.js';
-import { crawlTime, idleTimeoutOf, MAX_PACKET, MIN_PACKET, PATH, type QuicSettings } from './binding.js';
-import { faultOf, thrownFault } from './faults.js';
+import { Datagrams } from './datagrams.js';
+import type { EngineConnection, SavedPath } from './engine.js';
+import { faultOf } from './faults.js';
+import { crawlTime, idleTimeoutOf, MAX_PACKET, MIN_PACKET, type QuicSettings } from './settings.js';
 import { Slab } from './slab.js';
 import { StreamTable } from './streams.js';
 
-/** Packets sent in one turn of the event loop. Node reads this many in a turn, and nothing else paces us. */
+/** Packets sent in one turn of the event loop. Node reads this many in a turn, and nothing else paces quiche. */
 const BURST = 32;
 /** How long a closing connection waits for the peer to say that it has everything. */
 const LINGER = 1.5 * SECOND;
 const outgoing = new Slab();
 
 /**
- * Drives one quiche connection. Packets go into quiche as they arrive; streams are read and packets written once
- * for each turn of the event loop. It runs on real time, as quiche does.
+ * Drives one connection of an engine. Packets go in as they arrive; streams are read and packets written once for each
+ * turn of the event loop. It runs on real time, as the engines do.
  */
 export class QuicConnection implements Transport {
   readonly streams: StreamTable;
+  readonly datagrams: Datagrams;
   readonly control: Channel;
   /** Rejects if the connection ends before its handshake does. */
   readonly established: Promise<void>;
   readonly closed: Promise<string>;
   /** Why it ended. */
   fault: ProphetError | undefined;
+  /** DER, leaf first, once it is established. The peer has proved the key and nothing else. */
+  peerCertificates: Uint8Array[] = [];
+  /** What the path carried, once it has ended. */
+  savedPath: SavedPath | undefined;
   private state: 'handshake' | 'open' | 'closing' | 'closed' = 'handshake';
   private scheduled = false;
   private timer: Timer | undefined;
@@ -41,13 +47,16 @@ export class QuicConnection implements Transport {
   private onClosed = (_reason: string): void => {};
 
   constructor(
-    private readonly native: Connection,
+    private readonly engine: EngineConnection,
     client: boolean,
     readonly remote: Address,
     private readonly settings: QuicSettings,
     private readonly transmit: (packet: Buffer) => void,
   ) {
-    this.streams = new StreamTable(native, client, () => this.schedule());
+    const wake = () => this.schedule();
+    engine.onFailure = wake;
+    this.streams = new StreamTable(engine, client, wake);
+    this.datagrams = new Datagrams(engine, wake);
     this.control = this.streams.control;
     this.closed = new Promise((resolve) => {
       this.onClosed = resolve;
@@ -64,21 +73,15 @@ export class QuicConnection implements Transport {
     return this.state !== 'handshake';
   }
 
-  /** DER, leaf first. The peer has proved the key and nothing else. */
-  get peerCertificates(): Uint8Array[] {
-    return this.native.peerCertChain() ?? [];
-  }
-
   receive(packet: Buffer): void {
     if (this.state === 'closed') return;
     this.heardSincePing = true;
     this.schedule();
-    try {
-      this.native.recv(packet, PATH);
-    } catch (error) {
-      // A forged packet must not end a connection. If the error is fatal, quiche has begun to close by itself.
-      if (this.state === 'handshake' && /UnknownVersion/.test(String(error))) this.destroy(thrownFault(error));
-    }
+    this.engine.receive(packet);
+  }
+
+  resumePath(saved: SavedPath): void {
+    if (this.state === 'open') this.engine.resumePath?.(saved);
   }
 
   /**
@@ -98,15 +101,14 @@ export class QuicConnection implements Transport {
   /** `code` is a QUIC transport error for the peer. */
   destroy(fault = new ProphetError('UNAVAILABLE', 'the connection was closed'), code?: number): void {
     if (this.state === 'closed') return;
-    try {
-      // The peer needs our part of the handshake to decrypt the close.
-      if (!this.isEstablished) this.sendPackets();
-      this.native.close(code === undefined && this.isEstablished, code ?? 0, new Uint8Array(0));
-      this.sendPackets();
-    } catch {
-      // The peer will time out instead.
-    }
-    this.streams.discard();
+    // The peer needs our part of the handshake to decrypt the close.
+    if (!this.isEstablished || code !== undefined) this.sendPackets();
+    this.engine.close(code);
+    this.sendPackets();
+    this.savedPath = this.engine.savedPath?.();
+    this.streams.detach();
+    this.datagrams.detach();
+    this.engine.free();
     this.state = 'closed';
     this.fault = fault;
     this.timer?.cancel();
@@ -120,41 +122,49 @@ export class QuicConnection implements Transport {
     setImmediate(() => this.guarded(() => this.pump()));
   }
 
-  /** For calls from the event loop, where an error of quiche's would end the process. */
+  /** For calls from the event loop, where an error would end the process. */
   private guarded(work: () => void): void {
     try {
       if (this.state !== 'closed') work();
     } catch (error) {
-      this.destroy(faultOf(this.native) ?? thrownFault(error));
+      this.destroy(faultOf({ kind: 'failed', reason: messageOf(error) }));
     }
   }
 
   private pump(): void {
-    if (this.state === 'handshake' && this.native.isEstablished()) {
+    if (this.state === 'handshake' && this.engine.isEstablished()) {
       this.state = 'open';
+      this.peerCertificates = this.engine.peerCertificates();
       this.keepPinging();
       this.onEstablished();
     }
-    if (this.isEstablished) this.streams.read();
+    // Whoever is told of data or of room may end the connection.
+    if (this.inUse) this.datagrams.read();
+    if (this.inUse) this.streams.read();
     this.scheduled = false;
-    const fault = faultOf(this.native);
-    if (fault) this.destroy(fault);
+    if (this.inUse) this.streams.flush();
+    if (this.inUse) this.datagrams.flush();
     if (this.state === 'closed') return;
-    if (this.isEstablished) this.streams.flush();
-    if (this.sendPackets() === BURST) this.schedule();
+    const more = this.sendPackets() === BURST;
+    const ending = this.engine.ending();
+    if (ending) this.destroy(faultOf(ending));
+    else if (more) this.schedule();
     else if (this.state === 'closing' && this.streams.control.finished) this.destroy();
     else this.armTimer();
   }
 
+  private get inUse(): boolean {
+    return this.state === 'open' || this.state === 'closing';
+  }
+
   private sendPackets(): number {
     for (let count = 0; count < BURST; count++) {
-      const written = this.native.send(outgoing.room(MAX_PACKET));
-      if (!written) return count;
+      const length = this.engine.send(outgoing.room(MAX_PACKET));
+      if (length === 0) return count;
       if (!this.isEstablished) {
-        this.crossedAt =
-          Math.max(this.crossedAt, systemClock.now()) + crawlTime(this.settings, written[0] / MIN_PACKET);
+        this.crossedAt = Math.max(this.crossedAt, systemClock.now()) + crawlTime(this.settings, length / MIN_PACKET);
       }
-      this.transmit(outgoing.take(written[0]));
+      this.transmit(outgoing.take(length));
     }
     return BURST;
   }
@@ -165,21 +175,21 @@ export class QuicConnection implements Transport {
     return this.isEstablished || answer === 0 ? 0 : this.crossedAt + answer;
   }
 
-  /** A timer that would fire early is left alone: quiche ignores it, and setting one for each turn is costly. */
+  /** A timer that would fire early is left alone: the engine ignores it, and setting one for each turn is costly. */
   private armTimer(): void {
-    const asked = this.native.timeout();
-    if (asked === null) return;
+    const asked = this.engine.timeout();
+    if (asked === undefined) return;
     const now = systemClock.now();
     const delay = Math.max(asked, this.answerableAt - now);
     const due = now + delay;
     if (due >= this.timerDue) return;
     this.timer?.cancel();
     this.timerDue = due;
-    // quiche rounds down. The immediate lets it first see the packets that came while this process was busy.
-    this.timer = systemClock.after(delay + 1, () => {
+    // The immediate lets the engine first see the packets that came while this process was busy.
+    this.timer = systemClock.after(delay, () => {
       setImmediate(() => {
         this.timerDue = Number.POSITIVE_INFINITY;
-        if (systemClock.now() >= this.answerableAt) this.guarded(() => this.native.onTimeout());
+        if (systemClock.now() >= this.answerableAt) this.guarded(() => this.engine.onTimeout());
         this.schedule();
       });
     });
@@ -188,9 +198,9 @@ export class QuicConnection implements Transport {
   /** Keeps QUIC's own idle time-out away, whatever the keep-alives above it do. */
   private keepPinging(): void {
     const own = idleTimeoutOf(this.settings);
-    const idle = Math.min(this.native.stats().peerMaxIdleTimeout || own, own);
+    const idle = Math.min(this.engine.peerIdleTimeout() || own, own);
     const ping = (): void => {
-      if (!this.heardSincePing) this.native.sendAckEliciting();
+      if (!this.heardSincePing) this.engine.ping();
       this.heardSincePing = false;
       this.schedule();
       this.keepPinging();

@@ -1,18 +1,17 @@
 import { randomBytes } from 'node:crypto';
-import type { Quiche } from '@matrixai/quic/native/quiche.js';
-import type { Config } from '@matrixai/quic/native/types.js';
 import { type Address, formatAddress, plainHost } from '../../common/address.js';
 import { systemClock, type Timer } from '../../common/clock.js';
 import { codeOf, messageOf, ProphetError } from '../../common/errors.js';
 import { crawls, periodAt } from '../../common/pace.js';
 import { formatDuration, SECOND } from '../../common/units.js';
-import { CONNECTION_ID_BYTES, crawlTime, PATH, packetSizeFor, type QuicSettings } from './binding.js';
+import type { TlsCredentials } from '../../trust/types.js';
 import { QuicConnection } from './connection.js';
-import { logKeys } from './key-log.js';
+import type { EngineConnection, QuicEngine } from './engine.js';
+import { CONNECTION_ID_BYTES, crawlTime, type QuicSettings } from './settings.js';
 import { bindUdp, resolveHost, sendUdp } from './udp.js';
 import { grantWindow } from './windows.js';
 
-/** quiche waits a second before it repeats its first packet, which leaves too few tries to tell loss from a block. */
+/** An engine doubles its wait before each repeat of its first packet, which leaves too few tries to tell loss from a block. */
 const REPEAT_EVERY = 250;
 
 export interface QuicDialOptions extends QuicSettings {
@@ -22,8 +21,8 @@ export interface QuicDialOptions extends QuicSettings {
 
 /** Begins a connection from a socket of its own. The caller waits for `established`, and bounds that wait. */
 export async function dialQuic(
-  quiche: Quiche,
-  config: Config,
+  engine: QuicEngine,
+  credentials: TlsCredentials | undefined,
   address: Address,
   options: QuicDialOptions,
 ): Promise<QuicConnection> {
@@ -32,17 +31,23 @@ export async function dialQuic(
   const fail = (error: unknown) => Promise.reject(unreachable(error));
   const remote = { host: plainHost(await resolveHost(address.host).catch(fail)), port: address.port };
   const socket = await bindUdp(localAddressFor(remote.host), 0).catch(fail);
-  const releaseWindow = grantWindow(config);
-  config.setMaxSendUdpPayloadSize(packetSizeFor(remote.host, options));
-  const native = quiche.Connection.connect(null, randomBytes(CONNECTION_ID_BYTES), PATH.to, PATH.from, config);
+  const { window, release } = grantWindow();
+  let begun: EngineConnection;
+  try {
+    const id = randomBytes(CONNECTION_ID_BYTES);
+    begun = engine.connect({ settings: options, credentials, host: remote.host, window, id });
+  } catch (error) {
+    socket.close();
+    release();
+    throw error;
+  }
 
   let heard = false;
   let latest: Buffer | undefined;
-  const connection = new QuicConnection(native, true, remote, options, (packet) => {
+  const connection = new QuicConnection(begun, true, remote, options, (packet) => {
     if (!heard) latest = packet;
     send(packet);
   });
-  if (options.keyLogFile) logKeys(native, options.keyLogFile, connection.established);
   const send = (packet: Buffer) =>
     sendUdp(socket, packet, remote, heard ? undefined : (error) => connection.destroy(unreachable(error)));
   // The answer may come from another address of the peer. Only its keys tell a packet to be genuine.
@@ -72,7 +77,7 @@ export async function dialQuic(
   void connection.closed.then(() => {
     timer.cancel();
     socket.close();
-    releaseWindow();
+    release();
   });
   return connection;
 }

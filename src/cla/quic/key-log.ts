@@ -1,7 +1,4 @@
-import { appendFileSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import type { Connection } from '@matrixai/quic/native/types.js';
+import { appendFileSync } from 'node:fs';
 import { messageOf, ProphetError } from '../../common/errors.js';
 
 /** Makes the file private before there are secrets in it, and finds a wrong path before any peer does. */
@@ -13,21 +10,9 @@ export function createKeyLog(file: string): void {
   }
 }
 
-/** The binding empties the file that it is given, so each connection gets its own, and that is added to `file`. */
-export function logKeys(native: Connection, file: string, handshake: Promise<void>): void {
+/** An aid to debugging is not worth a contact, so a failure is passed over. */
+export function logKeys(file: string, lines: Uint8Array): void {
   try {
-    const dir = mkdtempSync(join(tmpdir(), 'prophet-keys-'));
-    const own = join(dir, 'keys');
-    native.setKeylog(own);
-    const collect = (): void => {
-      try {
-        appendFileSync(file, readFileSync(own), { mode: 0o600 });
-      } finally {
-        rmSync(dir, { recursive: true, force: true });
-      }
-    };
-    handshake.then(collect, collect).catch(() => {});
-  } catch {
-    // An aid to debugging is not worth a contact.
-  }
+    appendFileSync(file, lines, { mode: 0o600 });
+  } catch {}
 }

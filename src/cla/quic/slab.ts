@@ -2,7 +2,7 @@ import { KIB } from '../../common/units.js';
 
 const SIZE = 256 * KIB;
 
-/** Memory for native code to write into, handed out once. One allocation serves many packets or reads. */
+/** Memory for an engine to write into, handed out once. One allocation serves many packets or reads. */
 export class Slab {
   private free = Buffer.alloc(0);
 

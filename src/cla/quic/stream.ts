@@ -1,14 +1,15 @@
-import type { Connection } from '@matrixai/quic/native/types.js';
 import { KIB } from '../../common/units.js';
 import { type Channel, type ChannelListener, coalesce } from '../transport.js';
+import type { EngineConnection } from './engine.js';
 import { Slab } from './slab.js';
 
 const incoming = new Slab();
-const NOTHING = new Uint8Array(0);
 
 /** One bidirectional QUIC stream. Its connection calls `read` and `flush` when asked to through `wake`. */
 export class QuicStream implements Channel {
-  backlog = 0;
+  /** The bytes written so far, and those of them that the engine has taken. */
+  written = 0;
+  private taken = 0;
   peerEnded = false;
   private listener: ChannelListener | undefined;
   private paused = false;
@@ -18,9 +19,13 @@ export class QuicStream implements Channel {
 
   constructor(
     readonly id: number,
-    private readonly native: Connection,
+    private readonly engine: EngineConnection,
     private readonly wake: (writer?: QuicStream) => void,
   ) {}
+
+  get backlog(): number {
+    return this.written - this.taken;
+  }
 
   get finished(): boolean {
     return this.peerEnded && this.ending === 'done';
@@ -34,7 +39,7 @@ export class QuicStream implements Channel {
   write(bytes: Uint8Array): void {
     if (this.ending !== 'no' || bytes.length === 0) return;
     this.staged.push(bytes);
-    this.backlog += bytes.length;
+    this.written += bytes.length;
     this.wake(this);
   }
 
@@ -53,38 +58,41 @@ export class QuicStream implements Channel {
     this.wake(this);
   }
 
-  /** What is left unread stays in quiche, where it holds the peer back. */
+  /** The connection is over, and its engine must not be called again. */
+  detach(): void {
+    this.listener = undefined;
+  }
+
+  /** What is left unread stays in the engine, where it holds the peer back. */
   read(): void {
     while (this.listener && !this.paused && !this.peerEnded) {
       const room = incoming.room(32 * KIB);
-      const result = this.native.streamRecv(this.id, room);
-      if (!result) return;
-      const [length, fin] = result;
+      const [length, fin] = this.engine.read(this.id, room);
       this.peerEnded = fin;
       if (length > 0) this.listener.data(incoming.take(length));
-      if (fin) this.listener.ended();
+      if (fin) this.listener?.ended();
       if (length < room.length) return;
     }
   }
 
-  /** Gives quiche as much as its windows allow. Returns whether that was everything. */
-  flush(): boolean {
-    const before = this.backlog;
+  /** Gives the engine what was written up to `end`, as far as its windows allow. Returns whether that was all of it. */
+  flush(end: number): boolean {
     // Joined even while the stream is blocked: many small buffers take far more memory than their bytes.
     if (this.staged.length > 0) this.queue = coalesce([...this.queue, ...this.staged.splice(0)]);
-    for (let piece = this.queue[0]; piece; piece = this.queue[0]) {
-      const taken = this.native.streamSend(this.id, piece, false) ?? 0;
-      this.backlog -= taken;
-      if (taken < piece.length) {
-        this.queue[0] = piece.subarray(taken);
-        break;
-      }
-      this.queue.shift();
+    for (let piece = this.queue[0]; piece && this.taken < end; piece = this.queue[0]) {
+      const offered = piece.length > end - this.taken ? piece.subarray(0, end - this.taken) : piece;
+      const taken = this.engine.write(this.id, offered);
+      this.taken += taken;
+      if (taken === piece.length) this.queue.shift();
+      else this.queue[0] = piece.subarray(taken);
+      if (taken < offered.length) return false;
     }
-    if (this.backlog === 0 && this.ending === 'asked' && this.native.streamSend(this.id, NOTHING, true) !== null) {
-      this.ending = 'done';
-    }
-    if (this.backlog < before) this.listener?.drained();
-    return this.backlog === 0 && this.ending !== 'asked';
+    if (this.backlog > 0 || this.ending !== 'asked') return true;
+    if (this.engine.finish(this.id)) this.ending = 'done';
+    return this.ending === 'done';
+  }
+
+  drained(): void {
+    this.listener?.drained();
   }
 }

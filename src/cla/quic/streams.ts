@@ -1,39 +1,37 @@
-import type { Connection } from '@matrixai/quic/native/types.js';
 import type { Channel, Streams } from '../transport.js';
-import { MAX_STREAMS } from './binding.js';
+import type { EngineConnection } from './engine.js';
 import { QuicStream } from './stream.js';
 
-/** quiche sends lower values first. Control messages and answers go ahead of our own data. */
-const URGENCY = { signals: 0, data: 1 };
-const SHUTDOWN_READ = 0;
+/** A run of writes to one stream, which ends at that offset. */
+interface Turn {
+  stream: QuicStream;
+  end: number;
+}
 
 /** The streams of one connection. Stream 0 is the control channel. */
 export class StreamTable implements Streams {
   readonly control: QuicStream;
   private readonly byId = new Map<number, QuicStream>();
-  /** The streams with something to send, in the order of their turns. */
-  private readonly writers = { signals: new Set<QuicStream>(), data: new Set<QuicStream>() };
-  private recent: QuicStream | undefined;
+  /** Control messages and answers, which go ahead of our own data. */
+  private readonly signals = new Set<QuicStream>();
+  /** Our data leaves in the order of its writes. Streams that shared the link would leave many bundles half sent. */
+  private turns: Turn[] = [];
   private nextId: number;
-  /** The peer's lowest stream above all that we have adopted, and those below it that have given no byte yet. */
-  private nextPeerId: number;
-  private readonly skipped = new Set<number>();
   private take: ((channel: Channel) => void) | undefined;
+  private hastened = false;
+  private detached = false;
 
   constructor(
-    private readonly native: Connection,
+    private readonly engine: EngineConnection,
     private readonly client: boolean,
     private readonly wake: () => void,
   ) {
     this.nextId = client ? 4 : 1;
-    this.nextPeerId = client ? 1 : 4;
     this.control = this.add(0);
   }
 
   open(): Channel | undefined {
-    if (this.native.peerStreamsLeftBidi() === 0) return undefined;
-    // This makes the stream exist, so that it counts against the peer's limit before its first byte.
-    this.native.streamPriority(this.nextId, URGENCY.data, true);
+    if (this.detached || !this.engine.open(this.nextId)) return undefined;
     this.nextId += 4;
     return this.add(this.nextId - 4);
   }
@@ -44,64 +42,68 @@ export class StreamTable implements Streams {
   }
 
   read(): void {
-    if (!this.native.isReadable()) return;
-    // Listing the readable streams costs as much as several packets, and mostly it is the same one as last time.
-    if (this.recent && this.native.streamReadable(this.recent.id)) this.readFrom(this.recent);
-    if (!this.native.isReadable()) return;
-    const ids = [...this.native.readable()];
-    for (const id of ids) if (id !== 0) this.readFrom(this.byId.get(id) ?? this.adopt(id));
+    const ids = this.engine.readable();
+    for (const id of ids) {
+      const stream = id === 0 ? undefined : (this.byId.get(id) ?? this.adopt(id));
+      stream?.read();
+      if (stream?.finished) this.byId.delete(id);
+    }
+    if (!ids.includes(0) || this.detached) return;
+    // Only now is it sure to exist, at either end.
+    if (!this.hastened) this.engine.hasten(0);
+    this.hastened = true;
     // Stream 0 comes last, so that SESS_TERM does not overtake the data that arrived with it.
-    if (ids.includes(0)) this.control.read();
+    this.control.read();
   }
 
   flush(): void {
-    for (const writers of [this.writers.signals, this.writers.data]) {
-      for (const stream of [...writers]) {
-        const before = stream.backlog;
-        const done = stream.flush();
-        if (done || stream.backlog !== before) writers.delete(stream);
-        if (!done) writers.add(stream);
-        if (stream.finished) this.byId.delete(stream.id);
-      }
-    }
+    const moved = new Set<QuicStream>();
+    const blocked = new Set<QuicStream>();
+    const give = ({ stream, end }: Turn): boolean => {
+      if (blocked.has(stream)) return false;
+      const before = stream.backlog;
+      const done = stream.flush(end);
+      if (!done) blocked.add(stream);
+      if (stream.backlog < before) moved.add(stream);
+      if (stream.finished) this.byId.delete(stream.id);
+      return done;
+    };
+    for (const stream of this.signals) if (give({ stream, end: stream.written })) this.signals.delete(stream);
+    this.turns = this.turns.filter((turn) => !give(turn));
+    for (const stream of moved) stream.drained();
   }
 
-  /** Frees what is unread. Otherwise that waits for a garbage collector which knows nothing of its size. */
-  discard(): void {
-    const unseen = Array.from({ length: MAX_STREAMS }, (_, i) => this.nextPeerId + 4 * i);
-    for (const id of [...this.byId.keys(), ...this.skipped, ...unseen]) {
-      try {
-        this.native.streamShutdown(id, SHUTDOWN_READ, 0);
-      } catch {
-        // There is no such stream, so it holds nothing.
-      }
-    }
+  /** The connection is over, and its engine must not be called again. */
+  detach(): void {
+    this.detached = true;
+    for (const stream of [this.control, ...this.byId.values()]) stream.detach();
   }
 
-  private readFrom(stream: QuicStream | undefined): void {
-    this.recent = stream;
-    stream?.read();
-    if (stream?.finished) this.byId.delete(stream.id);
+  private isOurs(id: number): boolean {
+    return id !== 0 && id % 2 === (this.client ? 0 : 1);
   }
 
   private adopt(id: number): QuicStream | undefined {
-    if (!this.take) return undefined;
-    for (; this.nextPeerId <= id; this.nextPeerId += 4) this.skipped.add(this.nextPeerId);
-    this.skipped.delete(id);
-    this.native.streamPriority(id, URGENCY.signals, true);
+    if (!this.take || this.detached || this.isOurs(id)) return undefined;
+    this.engine.hasten(id);
     const stream = this.add(id);
     this.take(stream);
     return stream;
   }
 
   private add(id: number): QuicStream {
-    const ours = id !== 0 && id % 2 === (this.client ? 0 : 1);
-    const writers = ours ? this.writers.data : this.writers.signals;
-    const stream = new QuicStream(id, this.native, (writer) => {
-      if (writer) writers.add(writer);
+    const stream = new QuicStream(id, this.engine, (writer) => {
+      if (writer) this.enqueue(writer);
       this.wake();
     });
     this.byId.set(id, stream);
     return stream;
+  }
+
+  private enqueue(stream: QuicStream): void {
+    const last = this.turns.at(-1);
+    if (!this.isOurs(stream.id)) this.signals.add(stream);
+    else if (last?.stream === stream) last.end = stream.written;
+    else this.turns.push({ stream, end: stream.written });
   }
 }

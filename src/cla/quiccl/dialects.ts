@@ -1,5 +1,6 @@
 import { MAX_EID_BYTES } from '../../bundle/eid.js';
 import { ProphetError } from '../../common/errors.js';
+import { MAX_PACKET } from '../quic/settings.js';
 import type { FieldReader } from '../wire/fields.js';
 import { type Layouts, RFC_9174_LAYOUTS, splitTransferLength, wireFormat } from '../wire/layouts.js';
 import {
@@ -17,20 +18,25 @@ export type QuicclDialect = (typeof QUICCL_DIALECTS)[number];
 const CODES = { SESS_INIT: 1, XFER_SEGMENT: 2, XFER_ACK: 3, XFER_REFUSE: 4, KEEPALIVE: 5, SESS_TERM: 6, MSG_REJECT: 7 };
 /** QUICCL calls the fourth "Initialization Failure". */
 const TERM_REASONS = ['unknown', 'idle timeout', 'busy', 'contact failure', 'resource exhaustion'] as const;
-const RELIABLE = 0;
+export const SERVICES = { reliable: 0, notified: 1, unreliable: 2 };
 
 /** draft-caini-dtn-quiccl, as far as its implementation for ION shows it. */
 const DRAFT_LAYOUTS: Layouts = {
   ...RFC_9174_LAYOUTS,
   SESS_INIT: {
     read(r) {
-      const [keepalive, segmentMru, _datagramMru, transferMru] = [r.u16(), r.size(), r.size(), r.size()];
+      const [keepalive, segmentMru, datagramMru, transferMru] = [r.u16(), r.size(), r.size(), r.size()];
       const nodeId = r.countedText('the node id', MAX_EID_BYTES);
-      return { type: 'SESS_INIT', keepalive, segmentMru, transferMru, nodeId, extensions: r.extensions() };
+      return { type: 'SESS_INIT', keepalive, segmentMru, datagramMru, transferMru, nodeId, extensions: r.extensions() };
     },
-    // A datagram MRU of 0 says that we have only the reliable service.
     write: (w, m) =>
-      w.u16(m.keepalive).size(m.segmentMru).size(0).size(m.transferMru).text(m.nodeId).extensions(m.extensions),
+      w
+        .u16(m.keepalive)
+        .size(m.segmentMru)
+        .size(m.datagramMru ?? MAX_PACKET)
+        .size(m.transferMru)
+        .text(m.nodeId)
+        .extensions(m.extensions),
   },
   XFER_SEGMENT: {
     read(r) {
@@ -39,7 +45,7 @@ const DRAFT_LAYOUTS: Layouts = {
       const [length, total, service] = [r.size(), r.size(), r.u8()];
       return { type: 'XFER_SEGMENT', flags, index, count, id, extensions, length, total, service };
     },
-    write(w, { flags, index = 0, count = 1, id, extensions, length, total = length, service = RELIABLE }) {
+    write(w, { flags, index = 0, count = 1, id, extensions, length, total = length, service = SERVICES.reliable }) {
       w.u8(flags).u16(index).u16(count).u64(id);
       if (flags & START) w.extensions(extensions);
       w.size(length).size(total).u8(service);
@@ -78,6 +84,8 @@ export class DetectedFormat implements WireFormat {
   readonly termReasons = TERM_REASONS;
   /** The dialect of the peer's SESS_INIT, once that has come. */
   heard: QuicclDialect | undefined;
+  /** From the same message. */
+  datagramMru = 0;
 
   /** `spoken` is the dialect that a dialler has chosen. A listener has none. */
   constructor(private readonly spoken?: QuicclDialect) {}
@@ -99,7 +107,9 @@ export class DetectedFormat implements WireFormat {
         throw new ProphetError('MALFORMED', `the peer answered in the ${this.heard} dialect`);
       }
     }
-    return this.format.read(fields);
+    const message = this.format.read(fields);
+    if (message.type === 'SESS_INIT') this.datagramMru = message.datagramMru ?? 0;
+    return message;
   }
 
   encode(message: Message): Buffer {

@@ -1,5 +1,3 @@
-import type { Quiche } from '@matrixai/quic/native/quiche.js';
-import type { Config } from '@matrixai/quic/native/types.js';
 import type { NodeId } from '../../bundle/eid.js';
 import { type Address, formatAddress } from '../../common/address.js';
 import { systemClock } from '../../common/clock.js';
@@ -7,16 +5,21 @@ import { codeOf, ProphetError } from '../../common/errors.js';
 import { periodAt } from '../../common/pace.js';
 import { formatDuration, SECOND } from '../../common/units.js';
 import type { PeerIdentity, Trust } from '../../trust/types.js';
-import { crawlTime, createConfig, loadQuiche } from '../quic/binding.js';
 import type { QuicConnection } from '../quic/connection.js';
 import { dialQuic, type QuicDialOptions } from '../quic/dial.js';
+import type { QuicEngine } from '../quic/engine.js';
 import { ACCESS_DENIED } from '../quic/faults.js';
 import { createKeyLog } from '../quic/key-log.js';
 import { QuicListener } from '../quic/listener.js';
+import { type EngineChoice, loadEngine } from '../quic/load.js';
+import { PathMemory } from '../quic/paths.js';
+import { crawlTime } from '../quic/settings.js';
 import { handshakeTimeoutOf, optionsFor, type SessionOptions } from '../session/negotiation.js';
 import { type Opening, SessionRegistry, started } from '../session/registry.js';
 import type { StreamPolicy } from '../session/sender.js';
 import type { ClaHost, ClaSession, ConvergenceLayer, DialOptions } from '../types.js';
+import { DatagramReceiver } from './datagram-receiver.js';
+import { DatagramSender } from './datagram-sender.js';
 import { DetectedFormat, type QuicclDialect } from './dialects.js';
 
 const ALPN = 'quicclav1';
@@ -29,6 +32,10 @@ export interface QuicclOptions extends SessionOptions, Omit<QuicDialOptions, 'al
   /** 0 picks a free port. */
   port: number;
   trust: Trust;
+  /** Default: auto. */
+  engine?: EngineChoice | undefined;
+  /** Whether small bundles go to a peer of the draft dialect as datagrams, which are never confirmed. */
+  datagramsTo?: ((peer: NodeId) => boolean) | undefined;
   /** Default: single. */
   streams?: StreamPolicy | undefined;
   /** Pins the dialect in which a peer is dialled. */
@@ -43,25 +50,31 @@ export interface QuicclOptions extends SessionOptions, Omit<QuicDialOptions, 'al
 export class QuicclLayer implements ConvergenceLayer {
   readonly name = 'quiccl';
   private readonly options: QuicclOptions & QuicDialOptions;
-  private parts: { quiche: Quiche; registry: SessionRegistry; listener: QuicListener } | undefined;
-  private clientConfig: Config | undefined;
+  private parts:
+    | { engine: QuicEngine; registry: SessionRegistry; listener: QuicListener; paths: PathMemory }
+    | undefined;
+  private readonly inDatagrams = { bytes: 0 };
   private readonly thesisPeers = new Set<string>();
 
   constructor(options: QuicclOptions) {
     this.options = { ...options, alpn: ALPN };
   }
 
+  get engine(): string | undefined {
+    return this.parts?.engine.name;
+  }
+
   async start(host: ClaHost): Promise<number> {
     const { options } = this;
-    const quiche = await loadQuiche();
+    const engine = await loadEngine(options.engine ?? 'auto', host.log);
     if (options.keyLogFile) createKeyLog(options.keyLogFile);
     const registry = new SessionRegistry(this.name, host, options.trust);
-    const listener = await QuicListener.listen(quiche, {
+    const listener = await QuicListener.listen(engine, {
       ...options,
       name: this.name,
       log: host.log,
       maxConnections: options.maxSessions,
-      config: async () => createConfig(quiche, options, await options.trust.credentials()),
+      credentials: () => options.trust.credentials(),
       settingsFor: (remote) => optionsFor(options, host, remote),
       onConnection: (connection, handshakeDone) => {
         const options = optionsFor(this.options, host, connection.remote.host);
@@ -72,22 +85,21 @@ export class QuicclLayer implements ConvergenceLayer {
         registry.attempt(connection.remote, undefined, steps).then(handshakeDone, () => {});
       },
     });
-    this.parts = { quiche, registry, listener };
+    this.parts = { engine, registry, listener, paths: new PathMemory(host.clock) };
     return listener.port;
   }
 
   async dial(address: Address, dial: DialOptions = {}): Promise<ClaSession> {
-    const { quiche, registry } = started(this.name, this.parts);
+    const { engine, registry } = started(this.name, this.parts);
     const own = optionsFor(this.options, registry.host, address.host);
     const { trust, dialectOf, dialectTimeout = Math.max(periodAt(own.linkRate, 2 * SECOND), crawlTime(own, 10)) } = own;
     const key = formatAddress(address);
     const pinned = dialectOf?.(dial.peer, address);
     return registry.attempt(address, dial, async (signal) => {
       // In an open zone no one asks for a dialler's certificate.
-      this.clientConfig ??= createConfig(quiche, this.options, trust.closed ? await trust.credentials() : undefined);
-      const config = this.clientConfig;
+      const credentials = trust.closed ? await trust.credentials() : undefined;
       const speak = async (dialect: QuicclDialect, next?: QuicclDialect): ReturnType<SessionRegistry['open']> => {
-        const connection = await dialQuic(quiche, config, address, own);
+        const connection = await dialQuic(engine, credentials, address, own);
         const identity = await this.secure(connection, own, signal);
         const format = new DetectedFormat(dialect);
         // A peer that misreads our SESS_INIT may wait for ever for the rest of it.
@@ -107,9 +119,17 @@ export class QuicclLayer implements ConvergenceLayer {
     });
   }
 
+  prepare(): void {
+    try {
+      this.parts?.listener.prepare();
+      this.parts?.engine.prepare();
+    } catch {
+      // The dial meets the same fault, and reports it.
+    }
+  }
+
   credentialsChanged(): void {
-    this.clientConfig = undefined;
-    this.parts?.listener.forgetConfig();
+    this.parts?.listener.forgetCredentials();
   }
 
   async stop(): Promise<void> {
@@ -140,21 +160,48 @@ export class QuicclLayer implements ConvergenceLayer {
     }
   }
 
-  private async open(connection: QuicConnection, opening: Omit<Opening, 'transport' | 'remote'>) {
-    const { registry } = started(this.name, this.parts);
+  private async open(
+    connection: QuicConnection,
+    opening: Omit<Opening, 'transport' | 'remote'> & { format: DetectedFormat },
+  ) {
+    const { registry, paths } = started(this.name, this.parts);
+    const { format } = opening;
+    const sender = new DatagramSender(connection.datagrams);
     try {
-      return await registry.open({
+      const session = await registry.open({
         ...opening,
         transport: connection,
         remote: connection.remote,
         policy: this.options.streams,
         initBeforeTerm: true,
         deny: () => connection.destroy(undefined, ACCESS_DENIED),
+        bypass: (peer, bundle) =>
+          format.heard === 'draft' && this.options.datagramsTo?.(peer)
+            ? sender.send(bundle, format.datagramMru)
+            : undefined,
       });
+      paths.follow(session.peer, connection);
+      this.takeDatagrams(connection, session, registry);
+      return session;
     } catch (error) {
       // A client's handshake ends before the server has judged its certificate, so the verdict comes only now.
       throw connection.fault?.code === 'UNTRUSTED' ? connection.fault : error;
     }
+  }
+
+  private takeDatagrams({ datagrams }: QuicConnection, session: ClaSession, { host, refusals }: SessionRegistry): void {
+    const receiver = new DatagramReceiver({
+      clock: host.clock,
+      transferMru: host.transferMru,
+      held: this.inDatagrams,
+      open: (length) => host.receive(session, length),
+      dropped: (refusal) => refusals.byUs(session, refusal),
+    });
+    datagrams.accept((datagram) => receiver.take(datagram));
+    void session.closed.then(() => {
+      datagrams.accept(() => {});
+      receiver.close();
+    });
   }
 
   private remember(key: string, dialect: QuicclDialect): void {

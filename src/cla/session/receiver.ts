@@ -85,9 +85,9 @@ export class Receiver {
   }
 
   private check({ total, received }: Incoming, segment: Segment): Refusal | undefined {
-    const unknown = segment.extensions.find((item) => item.critical);
-    if (unknown) return { reason: 'extension-failure', detail: `critical extension ${unknown.type} is unknown` };
-    if (segment.service) return { reason: 'not-acceptable', detail: 'only the reliable service is offered' };
+    const unknown = unknownExtension(segment.extensions);
+    if (unknown) return unknown;
+    if (segment.service) return { reason: 'not-acceptable', detail: 'a stream carries only the reliable service' };
     const { transferMru } = this.inflow.node;
     if (Math.max(total ?? 0, received) > transferMru) {
       return { reason: 'no-resources', detail: `the bundle is above the limit of ${transferMru} bytes` };
@@ -147,6 +147,11 @@ export class Receiver {
     }
     this.inflow.node.answered();
   }
+}
+
+export function unknownExtension(extensions: Segment['extensions']): Refusal | undefined {
+  const unknown = extensions.find((item) => item.critical);
+  return unknown && { reason: 'extension-failure', detail: `critical extension ${unknown.type} is unknown` };
 }
 
 /** Sinks promise not to reject. If one does, the bundle is not stored and the peer must keep it. */

@@ -26,7 +26,7 @@ export class SessionRegistry {
   /** How to cancel each connection that is being set up. */
   private readonly attempts = new Map<AbortSignal, () => void>();
   private readonly waiting = { bytes: 0 };
-  private readonly refusals: RefusalLog;
+  readonly refusals: RefusalLog;
   private stopped = false;
 
   constructor(

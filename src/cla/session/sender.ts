@@ -106,16 +106,18 @@ export class Sender {
     const { throttle, counted, handicaps } = this.options;
     const most = handicaps.oneAtATime ? 1 : MAX_UNANSWERED;
     while (this.queue.length > 0 && this.unanswered.size < most && throttle.hasRoom) {
-      const outlet = this.chooseOutlet();
+      const { bundle, resolve } = this.queue[0] as Queued;
+      const { data, length } = bundle;
+      const fits = data instanceof Uint8Array && data.length === length && length <= throttle.segmentSize;
+      // Long transfers go one after another. Side by side, a short contact would leave them all half sent.
+      const outlet = fits || !this.outlets.some(({ writing }) => writing) ? this.chooseOutlet() : undefined;
       if (!outlet) return;
-      const { bundle, resolve } = this.queue.shift() as Queued;
+      this.queue.shift();
       const least = Math.min(throttle.largestSegment, Math.ceil(bundle.length / MOST_FIXED_SEGMENTS));
       const fixedSize = counted ? Math.max(least, throttle.segmentSize) : undefined;
       const transfer = { bundle, resolve, id: this.nextId++, outlet, segments: 0, fixedSize, sent: 0, acknowledged: 0 };
       this.unanswered.set(transfer.id, transfer);
       outlet.unanswered++;
-      const { data, length } = bundle;
-      const fits = data instanceof Uint8Array && data.length === length && length <= throttle.segmentSize;
       if (fits) this.write(transfer, [data]);
       else void this.stream(transfer);
     }

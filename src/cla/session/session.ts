@@ -25,6 +25,8 @@ export interface SessionSetup extends Handshake {
   remote: Address;
   authenticated: boolean;
   policy?: StreamPolicy | undefined;
+  /** Another way to send. It returns undefined for a bundle that is to go on a lane. */
+  bypass?: ((peer: NodeId, bundle: OutgoingBundle) => Promise<TransferResult> | undefined) | undefined;
   /** The bundles of all the layer's sessions that wait for the disk. */
   waiting: Waiting;
   refusals: RefusalLog;
@@ -147,7 +149,7 @@ export class Session implements ClaSession {
     if (this.life.state !== 'open') return Promise.resolve({ outcome: 'cut', acknowledged: 0 });
     if (bundle.length > this.transferMru) return Promise.resolve({ outcome: 'refused', reason: 'no-resources' });
     if (!this.sender.busy) this.upkeep.lastAnswer = this.setup.host.clock.now();
-    return this.sender.send(bundle);
+    return this.setup.bypass?.(this.peer, bundle) ?? this.sender.send(bundle);
   }
 
   async close(): Promise<void> {

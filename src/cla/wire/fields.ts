@@ -107,12 +107,13 @@ export class FieldWriter {
     return this.buffer.subarray(0, this.offset);
   }
 
-  private u32(value: number): this {
+  u32(value: number): this {
     this.offset = this.room(4).writeUInt32BE(value, this.offset);
     return this;
   }
 
-  private sized(bytes: Uint8Array): this {
+  /** Bytes after their length, which has 16 bits. */
+  sized(bytes: Uint8Array): this {
     this.u16(bytes.length).room(bytes.length).set(bytes, this.offset);
     this.offset += bytes.length;
     return this;

@@ -10,6 +10,8 @@ export interface SessionInit {
   /** Seconds. */
   keepalive: number;
   segmentMru: number;
+  /** Only in the QUICCL draft. */
+  datagramMru?: number;
   transferMru: number;
   nodeId: string;
   extensions: Extension[];

@@ -23,6 +23,7 @@ function show(status: Status): void {
   printTable(undefined, [
     ['Node', `${status.nodeId}${status.alias ? ` and ${status.alias}` : ''}, up ${span(status.uptimeSeconds)}`],
     ['Ports', ports.join(', ')],
+    ...lines('QUIC', status.quicEngine ? [status.quicEngine] : []),
     ['Zone', status.authenticated ? 'closed: every peer is authenticated' : 'open'],
     [
       'Routing',

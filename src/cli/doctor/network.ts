@@ -1,11 +1,12 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer, isIPv4 } from 'node:net';
-import { networkInterfaces } from 'node:os';
 import type { Settings } from '../../agent/config/settings.js';
-import { loadQuiche } from '../../cla/quic/binding.js';
+import { loadEngine } from '../../cla/quic/load.js';
 import { bindPort } from '../../common/admission.js';
 import { messageOf } from '../../common/errors.js';
+import { silentLogger } from '../../common/log.js';
+import { interfacesIfListed } from '../../common/platform.js';
 import { interfaceFilter } from '../../discovery/multicast/links.js';
 import { type Finding, fault, ok, warning } from './finding.js';
 
@@ -52,9 +53,15 @@ export function checkInterfaces({ discovery, peer, plainPeer, interface: pattern
       'add --peer, unless the other nodes dial this one',
     );
   }
-  const up = Object.entries(networkInterfaces()).filter(([, addresses]) =>
-    addresses?.some(({ internal }) => !internal),
-  );
+  const interfaces = interfacesIfListed();
+  if (!interfaces) {
+    return warning(
+      'interfaces',
+      'this system does not list its interfaces, so discovery cannot run',
+      'name the other nodes with --peer, or let them dial this one',
+    );
+  }
+  const up = Object.entries(interfaces).filter(([, addresses]) => addresses?.some(({ internal }) => !internal));
   const names = up.map(([name]) => name);
   const used = names.filter(interfaceFilter(patterns));
   if (used.length > 0) return ok('interfaces', `discovery runs on ${used.join(', ')}`);
@@ -67,13 +74,16 @@ export function checkInterfaces({ discovery, peer, plainPeer, interface: pattern
   return warning('interfaces', 'only loopback is up', 'bring up a network; a running node will notice by itself');
 }
 
-export async function checkQuic({ cla }: Settings): Promise<Finding> {
+export async function checkQuic({ cla, quicclEngine }: Settings): Promise<Finding> {
   if (!cla.includes('quiccl')) return ok('quic', 'QUICCL is not in use');
   try {
-    await loadQuiche();
-    return ok('quic', 'the QUIC library loads');
+    const engine = await loadEngine(quicclEngine, silentLogger);
+    engine.prepare();
+    const caveat =
+      engine.name === 'quiche' ? ', which has known denial-of-service flaws; a release archive has quinn' : '';
+    return ok('quic', `the QUIC library loads: the engine is ${engine.name}${caveat}`);
   } catch (error) {
-    const advice = 'install with optional dependencies, or use --cla tcpcl; there is no QUIC binary for ARM Linux';
+    const advice = 'install a release archive, which has a QUIC engine for every platform, or use --cla tcpcl';
     return (cla.includes('tcpcl') ? warning : fault)('quic', messageOf(error), advice);
   }
 }

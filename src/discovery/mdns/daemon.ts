@@ -1,8 +1,10 @@
 // Avahi or Bonjour, through the optional `mdns` package.
+
 import type { EventEmitter } from 'node:events';
 import { createRequire } from 'node:module';
 import { connect } from 'node:net';
 import { messageOf, ProphetError } from '../../common/errors.js';
+import { isLinux } from '../../common/platform.js';
 import { type Advert, SERVICE_TYPES } from './service.js';
 
 const AVAHI_SOCKET = '/run/avahi-daemon/socket';
@@ -42,7 +44,7 @@ export function requirePackage(): void {
 
 /** The package reports a missing daemon only as an "unknown" error. */
 function daemonRuns(): Promise<boolean> {
-  if (process.platform !== 'linux') return Promise.resolve(true);
+  if (!isLinux()) return Promise.resolve(true);
   return new Promise((resolve) => {
     const socket = connect(AVAHI_SOCKET, () => {
       socket.destroy();

@@ -20,6 +20,8 @@ const OUTCOMES = [
   'rejected',
   'sent',
   'peer-has-it',
+  /** Sent by a service that gives no answer. It counts as no copy, and goes again at the next contact. */
+  'unconfirmed',
 ] as const;
 export type Outcome = (typeof OUTCOMES)[number];
 

@@ -2,7 +2,7 @@ import type { HeldBundle } from '../cargo/held-bundle.js';
 import type { Inventory } from '../cargo/inventory.js';
 import { type Decisions, HAS_HAD_IT, type Outcome } from './decisions.js';
 
-const WANTED: ReadonlySet<Outcome> = new Set(['requested', 'sending', 'cut', 'refused']);
+const WANTED: ReadonlySet<Outcome> = new Set(['requested', 'sending', 'cut', 'refused', 'unconfirmed']);
 
 /** A neighbour at the end of a contact. */
 interface Leaving {

@@ -20,7 +20,7 @@ export interface Transfer extends Piece {
   key: string;
 }
 
-export type TransferOutcome = Extract<Outcome, 'sent' | 'peer-has-it' | 'cut' | 'refused' | 'rejected'>;
+export type TransferOutcome = Extract<Outcome, 'sent' | 'peer-has-it' | 'cut' | 'refused' | 'rejected' | 'unconfirmed'>;
 
 export interface TransferEnd {
   outcome: TransferOutcome;

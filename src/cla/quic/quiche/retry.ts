@@ -1,22 +1,15 @@
 import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
-import type { Address } from '../../common/address.js';
-import { systemClock } from '../../common/clock.js';
-import { limitAt } from '../../common/pace.js';
-import { SECOND } from '../../common/units.js';
+import type { Address } from '../../../common/address.js';
+import { systemClock } from '../../../common/clock.js';
 
-/** The answer to a Retry takes 4 s on the slowest usual link, and may have to be repeated. */
-const LIFETIME = 20 * SECOND;
 const MAC_BYTES = 16;
 const TIME_BYTES = 6;
 
 /** Tokens for Retry packets (RFC 9000 section 8.1.2). Whoever returns one can receive at its address. */
 export class RetryTokens {
   private readonly key = randomBytes(32);
-  private readonly lifetime: number;
 
-  constructor(linkRate?: number) {
-    this.lifetime = limitAt(linkRate, LIFETIME);
-  }
+  constructor(private readonly lifetime: number) {}
 
   /** `newId` is the connection id that the client is told to use, and `originalId` the one that it chose. */
   make(client: Address, newId: Uint8Array, originalId: Uint8Array): Buffer {
