@@ -11,6 +11,13 @@ export default defineConfig({
     projects: [
       { test: { name: 'unit', include: ['test/unit/**/*.test.ts'], exclude, testTimeout: 60_000 } },
       { test: { name: 'process', include: ['test/process/**/*.test.ts'], exclude, ...withProcesses } },
+      {
+        test: {
+          name: 'quic',
+          include: ['test/quic/*.test.ts', 'test/unit/cla/{quic*,trust}.test.ts'],
+          testTimeout: 60_000,
+        },
+      },
       { test: { name: 'system', include: ['test/system/**/*.test.ts'], fileParallelism: false, ...withProcesses } },
       { test: { name: 'interop', include: ['test/interop/**/*.test.ts'], fileParallelism: false, ...withProcesses } },
     ],

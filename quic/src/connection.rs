@@ -10,10 +10,12 @@ use quinn_proto::{
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-/// What streams may hold beyond the congestion window. It is little, so the host's order of writes is that of the wire.
-const UNSENT: u64 = 64 * 1024;
+/// A stream holds its bytes until all before them are acknowledged. A packet that is lost twice holds up three windows.
+const WINDOWS_HELD: u64 = 4;
 /// No peer makes a connection hold more than this for sending, whatever it acknowledges.
-const LARGEST_SEND_WINDOW: u64 = 8 * 1024 * 1024;
+const MOST_HELD: u64 = 8 * 1024 * 1024;
+/// What control messages and answers may add to that.
+const SIGNALS_HELD: u64 = 64 * 1024;
 const MAX_IDLE_TIMEOUT: u64 = 0x01;
 
 #[derive(Clone, Copy)]
@@ -52,9 +54,13 @@ pub struct Connection {
     pub readable: BTreeSet<u64>,
     /// Whether the client has opened stream 0.
     begun: bool,
+    /// The stream that data was last written to, and its priority. Other streams have 0, which is above all these.
+    last_written: u64,
+    priority: i32,
+    most_held: u64,
 }
 
-pub fn stream(id: u64) -> StreamId {
+fn stream(id: u64) -> StreamId {
     VarInt::from_u64(id).expect("a stream id").into()
 }
 
@@ -65,7 +71,19 @@ impl Connection {
         bbr: Option<SharedBbr>,
     ) -> Self {
         let ((handle, quinn), readable) = (opened, BTreeSet::new());
-        let mut made = Self { endpoint, handle, quinn, bbr, established: false, ending: None, readable, begun: false };
+        let mut made = Self {
+            endpoint,
+            handle,
+            quinn,
+            bbr,
+            established: false,
+            ending: None,
+            readable,
+            begun: false,
+            last_written: 0,
+            priority: 0,
+            most_held: 0,
+        };
         made.settle();
         made
     }
@@ -128,9 +146,17 @@ impl Connection {
         if !self.begun && id == 0 {
             return 0;
         }
-        let window = self.quinn.congestion_state().window();
-        self.quinn.set_send_window(LARGEST_SEND_WINDOW.min(window + UNSENT));
-        match self.quinn.send_stream(stream(id)).write(bytes) {
+        let is_data = id != 0 && stream(id).initiator() == self.quinn.side();
+        let held = MOST_HELD.min(WINDOWS_HELD * self.quinn.congestion_state().window());
+        self.most_held = self.most_held.max(held);
+        self.quinn.set_send_window(if is_data { held } else { self.most_held + SIGNALS_HELD });
+        let mut sink = self.quinn.send_stream(stream(id));
+        if is_data && id != self.last_written {
+            // Older data goes first, also when it is sent again.
+            (self.last_written, self.priority) = (id, self.priority.saturating_sub(1));
+            sink.set_priority(self.priority).ok();
+        }
+        match sink.write(bytes) {
             Ok(taken) => taken,
             Err(WriteError::Blocked) => 0,
             Err(WriteError::Stopped(_) | WriteError::ClosedStream) => {

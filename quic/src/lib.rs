@@ -13,7 +13,7 @@ mod tls;
 
 use bytes::Bytes;
 use congestion::Saved;
-use connection::{Connection, Ending, stream};
+use connection::{Connection, Ending};
 use opening::Initial;
 use quinn_proto::Dir;
 use setup::Setup;
@@ -165,11 +165,6 @@ exports! {
         on(handle, |one| one.quinn.streams().open(Dir::Bi).is_some())
     }
 
-    /// Has a stream's bytes sent before those of ordinary streams.
-    fn hasten(handle: usize, id: f64) {
-        on(handle, |one| drop(one.quinn.send_stream(stream(id as u64)).set_priority(1)))
-    }
-
     /// The lowest stream from `from` on that may have something to read, or -1.
     fn next_readable(handle: usize, from: f64) -> f64 {
         on(handle, |one| one.readable.range(from as u64..).next().map_or(NONE, |&id| id as f64))
@@ -213,8 +208,8 @@ exports! {
         })
     }
 
-    fn resume_path(handle: usize, window: f64, rtt: f64, loss: f64) {
+    fn resume_path(handle: usize, window: f64, rtt: f64, loss: f64) -> bool {
         let saved = Saved { window: window as u64, rtt: Duration::from_secs_f64(rtt / 1e3), loss };
-        on(handle, |one| one.bbr.iter().for_each(|bbr| bbr.lock().resume(saved)))
+        on(handle, |one| one.bbr.as_ref().is_some_and(|bbr| bbr.lock().resume(saved)))
     }
 }

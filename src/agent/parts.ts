@@ -65,6 +65,7 @@ export function makeLayers(parts: LayerParts): Promise<ConvergenceLayer[]> {
       streams: settings.quicclStreams,
       congestion: settings.quicclCongestion,
       engine: settings.quicclEngine,
+      eager: settings.cla[0] === 'quiccl',
       datagramsTo: (peer) => valueFor(settings.quicclService, peer) === 'unreliable',
       dialectOf: (peer) => valueFor(settings.quicclDialect, peer),
       keyLogFile: process.env.SSLKEYLOGFILE || undefined,

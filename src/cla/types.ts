@@ -108,8 +108,6 @@ export interface ConvergenceLayer {
   dial(address: Address, options?: DialOptions): Promise<ClaSession>;
   /** What `status` calls the library that the running layer is built on, if it can be one of several. */
   readonly engine?: string | undefined;
-  /** A contact is beginning that is likely to use this layer. It may load now what a session would wait for. */
-  prepare?(): void;
   /** The zone's certificates have been reloaded, so any that the layer keeps are out of date. */
   credentialsChanged?(): void;
   /** Stops listening and closes every session gracefully. */

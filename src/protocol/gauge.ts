@@ -1,10 +1,12 @@
-import { SLOWEST_USUAL_RATE } from '../common/pace.js';
+import { crawls, SLOWEST_USUAL_RATE } from '../common/pace.js';
 import { SECOND } from '../common/units.js';
 import type { Tlv } from './messages.js';
 
 /** A message's header with that of one TLV, and a usual entry of an Offer or a Response. */
 const HEADER_BYTES = 19;
 export const BUNDLE_ENTRY_BYTES = 12;
+/** A question and its answer, each with the usual headers of IPv4 and TCP. */
+const SMALLEST_EXCHANGE = 2 * (HEADER_BYTES + 52);
 
 /** About what a TLV takes on the wire. */
 function roughLength(tlv: Tlv): number {
@@ -50,6 +52,19 @@ export class Gauge {
   /** Bytes a second. */
   get rate(): number {
     return Math.max(this.best ?? 0, this.floor);
+  }
+
+  /**
+   * The same, with the TCP/IP headers that any answer has had to carry. By `rate` alone, a fast link with a round trip
+   * of 125 ms would at first look as slow as a packet radio.
+   */
+  get packetRate(): number {
+    return Math.max(this.rate, (SMALLEST_EXCHANGE / this.shortest) * SECOND);
+  }
+
+  /** Whether it is a very slow link by all the signs. A Hello that was lost once, or met a busy peer, is only one. */
+  get seemsToCrawl(): boolean {
+    return crawls(this.packetRate) && !this.doubted;
   }
 
   /** The quickest answer so far, in milliseconds. */

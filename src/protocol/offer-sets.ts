@@ -9,6 +9,8 @@ import { Ration } from './ration.js';
 
 /** A large store is offered in sets, so that the first bundles move before the last are listed. */
 const OFFERS = { first: 32, growth: 4, most: 2048 };
+/** The link stands idle for two round trips between sets. Where those are longer than this, sets grow faster. */
+const LONG_LINK = { roundTrip: 50, growth: 16 };
 /** An answered set is never sent again, so small first sets let a backlog shrink even in short, slow contacts. */
 const ACKS = { first: 32, growth: 4, most: 4096 };
 /** No list takes the link for longer than this, since a cut wastes it. */
@@ -98,7 +100,7 @@ export class OfferSets {
   }
 
   private addOffers(entries: BundleEntry[], count: number, kinds: readonly (OfferKind | undefined)[]): void {
-    const { neighbor, dictionary, now } = this.exchange;
+    const { neighbor, dictionary, gauge, now } = this.exchange;
     const withLengths = this.exchange.peerWantsLengths();
     const full = entries.length + count;
     while (entries.length < full && kinds.includes(neighbor.nextOffer)) {
@@ -106,7 +108,7 @@ export class OfferSets {
         entries.push(toEntry(dictionary, 'offer', held.info, withLengths ? held.info.payloadLength : undefined, range));
       }
     }
-    if (entries.length >= full && count >= this.offers)
-      this.offers = Math.min(this.offers * OFFERS.growth, OFFERS.most);
+    const { growth } = gauge.roundTrip > LONG_LINK.roundTrip ? LONG_LINK : OFFERS;
+    if (entries.length >= full && count >= this.offers) this.offers = Math.min(this.offers * growth, OFFERS.most);
   }
 }

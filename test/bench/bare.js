@@ -52,25 +52,17 @@ const copy = {
   },
 };
 
-async function quicParts() {
-  const [{ loadQuiche, createConfig }, { silentLogger }] = await Promise.all([
-    load('cla/quic/binding.js'),
-    load('common/log.js'),
-  ]);
-  return {
-    quiche: await loadQuiche(),
-    createConfig,
-    options: { port: 0, alpn: 'bare', name: 'bare', log: silentLogger },
-  };
-}
-
 const quic = {
   async prepare() {
-    Object.assign(quic, await quicParts(), await load('cla/quic/dial.js'), await load('cla/quic/listener.js'));
+    const modules = ['load', 'dial', 'listener'].map((name) => load(`cla/quic/${name}.js`));
+    Object.assign(quic, ...(await Promise.all(modules)));
+    const { silentLogger: log } = await load('common/log.js');
+    quic.options = { port: 0, alpn: 'bare', name: 'bare', log };
+    quic.engine = await quic.loadEngine('quinn', log);
   },
   async receive() {
     const [{ loadTrust }, { systemClock: clock }] = await Promise.all([load('trust/load.js'), load('common/clock.js')]);
-    const credentials = await (await loadTrust({ dataDir: dir, nodeId: 'ipn:1.0', barred: [], clock })).credentials();
+    const { credentials } = await loadTrust({ dataDir: dir, nodeId: 'ipn:1.0', barred: [], clock });
     let received = 0;
     const take = (stream) => {
       const data = ({ length }) => {
@@ -79,24 +71,12 @@ const quic = {
       };
       stream.attach({ data, drained() {}, ended() {} });
     };
-    const config = async () => quic.createConfig(quic.quiche, quic.options, credentials);
-    console.log(
-      (
-        await quic.QuicListener.listen(quic.quiche, {
-          ...quic.options,
-          config,
-          onConnection: ({ streams }) => streams.accept(take),
-        })
-      ).port,
-    );
+    const onConnection = ({ streams }) => streams.accept(take);
+    const options = { ...quic.options, credentials, settingsFor: () => quic.options, onConnection };
+    console.log((await quic.QuicListener.listen(quic.engine, options)).port);
   },
   async send() {
-    const connection = await quic.dialQuic(
-      quic.quiche,
-      quic.createConfig(quic.quiche, quic.options),
-      { host, port },
-      quic.options,
-    );
+    const connection = await quic.dialQuic(quic.engine, undefined, { host, port }, quic.options);
     await connection.established;
     const [stream, content] = [connection.streams.open(), Buffer.alloc(size, 1)];
     let sent = 0;

@@ -26,11 +26,18 @@ export async function footprint() {
     ...contenders(200),
     least: () => launch(200, ...run, '--discovery', 'none', '--cla', 'tcpcl'),
   });
-  const idling = await alternate(3, contenders(20_000));
+  const idling = await alternate(3, {
+    ...contenders(20_000),
+    quic: () => launch(20_000, ...run, '--cla', 'quiccl,tcpcl'),
+  });
   row('RSS after 20 s idle, default settings, MB', idling.ours.megabytes, {
     reference: 'bare Node',
     value: idling.bare.megabytes,
     atMost: 1.6,
+  });
+  row('RSS after 20 s idle, with QUICCL first, MB', idling.quic.megabytes, {
+    reference: 'bare Node',
+    value: idling.bare.megabytes,
   });
   row('Time to start, default settings, ms', start.ours.ms, {
     reference: 'bare Node',

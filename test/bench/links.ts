@@ -16,12 +16,13 @@ const CONTENDERS = {
   'QUICCL on quiche': ['--cla', 'quiccl', '--quiccl-engine', 'quiche'],
 };
 
-let seed = 0;
+/** The contenders of a round meet the same losses while the link opens. The relay uses the next seed too. */
+const seedOf = (round) => 1 + 2 * round;
 
 /** A sender that holds more than the link can carry, and the means to have a new receiver meet it. */
-async function scene(full, name, impairment) {
+async function scene(full, name, impairment, seed) {
   const far = space();
-  const link = await connectImpaired(HERE, far, 4, { ...impairment, rate: RATE }, ++seed);
+  const link = await connectImpaired(HERE, far, 4, { ...impairment, rate: RATE }, seed);
   later(link.remove);
   far.ip(`route replace 10.77.4.0/24 dev ${link.device} congctl ${name.endsWith('BBR') ? 'bbr' : 'cubic'}`);
   const args = ['--discovery', 'none', ...CONTENDERS[name]];
@@ -54,8 +55,13 @@ export async function links() {
     [...names, 'QUICCL to TCPCL with BBR'],
     rowsAt(10, 125),
     async (impairment) => {
-      const carried = async (name) => ({ megabytes: await (await scene(full, name, impairment)).meet(CONTACT) });
-      const result = await alternate(5, Object.fromEntries(names.map((name) => [name, () => carried(name)])));
+      const carried = async (name, round) => ({
+        megabytes: await (await scene(full, name, impairment, seedOf(round))).meet(CONTACT),
+      });
+      const result = await alternate(
+        5,
+        Object.fromEntries(names.map((name) => [name, (round) => carried(name, round)])),
+      );
       const figures = names.map((name) => result[name].megabytes);
       return [...figures, result.QUICCL.megabytes / result['TCPCL, BBR'].megabytes];
     },
@@ -70,8 +76,8 @@ export async function resume() {
     ['First contact', 'Repeat contact', 'Ratio'],
     rowsAt(125),
     async (impairment) => {
-      const twice = async () => {
-        const { meet, part } = await scene(full, 'QUICCL', impairment);
+      const twice = async (round) => {
+        const { meet, part } = await scene(full, 'QUICCL', impairment, seedOf(round));
         const first = await meet(EARLY);
         await sleep(CONTACT - EARLY);
         await part();

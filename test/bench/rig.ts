@@ -122,7 +122,7 @@ export async function teach(pupil, count, p) {
 export async function alternate(rounds, contenders) {
   const runs = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
   for (let round = 0; round < Number(process.env.BENCH_ROUNDS ?? rounds); round++) {
-    for (const [name, run] of Object.entries(contenders)) runs[name].push(await scoped(run));
+    for (const [name, run] of Object.entries(contenders)) runs[name].push(await scoped(() => run(round)));
   }
   const medians = (all) =>
     Object.fromEntries(Object.keys(all[0]).map((figure) => [figure, median(all.map((one) => one[figure]))]));

@@ -16,8 +16,8 @@ const LOOPBACK = { far: HERE, host: '127.0.0.1' };
 const perSecond = (count, ms) => ({ rate: (1000 * count) / ms });
 
 /** From the moment that the sender can answer the Hello until the receiver has every bundle on disk. */
-async function ours(full, count, cla, { far, host } = LOOPBACK) {
-  const args = ['--discovery', 'none', '--cla', cla, '--port', '0', '--tcpcl-port', '0', '--quiccl-port', '0'];
+async function ours(full, count, cla, { far, host } = LOOPBACK, ...more) {
+  const args = ['--discovery', 'none', '--cla', cla, '--port', '0', '--tcpcl-port', '0', '--quiccl-port', '0', ...more];
   const sender = await node('a', { like: full, args, space: far }).start();
   const receiver = node('b', { args, space: HERE });
   const start = await beginContact(sender, () => receiver.start('--peer', `${host}:${sender.ports.prophet}`));
@@ -122,13 +122,16 @@ export async function quic() {
   };
   for (const [name, path] of Object.entries(paths)) {
     const result = await alternate(ROUNDS, {
-      ours: () => ours(full, count, 'quiccl', path),
+      ours: () => ours(full, count, 'quiccl', path, '--quiccl-engine', 'quinn'),
+      quiche: () => ours(full, count, 'quiccl', path, '--quiccl-engine', 'quiche'),
       bare: () => bare('quic', '.', count, path),
     });
-    row(`300 bundles of 1 MiB over QUICCL, ${name}, MB/s`, megabytes(result.ours), {
-      reference: 'bare streams, no disk',
-      value: megabytes(result.bare),
-      atLeast: 0.8,
-    });
+    for (const [reference, other] of Object.entries({ 'on quiche': 'quiche', 'bare streams, no disk': 'bare' })) {
+      row(`300 bundles of 1 MiB over QUICCL, ${name}, MB/s`, megabytes(result.ours), {
+        reference,
+        value: megabytes(result[other]),
+        atLeast: 0.8,
+      });
+    }
   }
 }

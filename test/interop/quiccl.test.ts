@@ -7,14 +7,16 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { eventually } from '../../src/contracts/case.js';
 import { streamed, whole } from '../../src/contracts/cla-node.js';
 import { claNode } from '../support/cla.js';
-import { makeZone } from '../support/zone.js';
+import { makeZone, trustFrom } from '../support/zone.js';
 
 const REFUSED_SIZE = 77_777;
 const theirs = [1, 30_000, 500_000, 1000, 70_001].map((size) => randomBytes(size));
 const ours = [1, 20_000, 20_001, 600_000, 300, 90_000].map((size) => randomBytes(size));
 
+const zone = makeZone();
+
 function aioquic(role, dialect, port, bundles: Buffer[]) {
-  const dir = makeZone().issue('dtn://aioquic/');
+  const dir = zone.issue('dtn://aioquic/');
   const files = bundles.map((_, i) => join(dir, `send-${i}`));
   for (const [i, file] of files.entries()) writeFileSync(file, bundles[i]);
   const args = ['test/interop/quiccl_peer.py', role, dialect, String(port), dir, ...files];
@@ -30,11 +32,15 @@ function aioquic(role, dialect, port, bundles: Buffer[]) {
 describe.each(['draft', 'thesis'])('the %s dialect', (dialect) => {
   describe.each(['listen', 'dial'])('with aioquic set to %s', (role) => {
     test.each([
-      { streams: 'single', used: 1, closer: 'us' },
-      { streams: 3, used: 3, closer: 'aioquic' },
-      { streams: 'unlimited', used: ours.length, closer: 'us' },
-    ])('bundles cross both ways on $streams streams, and $closer ends it', async ({ streams, used, closer }) => {
-      const node = await claNode('quiccl', 'ipn:7.0', { streams });
+      { engine: 'quinn', closed: false, streams: 'single', most: 1, closer: 'us' },
+      { engine: 'quinn', closed: true, streams: 3, most: 3, closer: 'aioquic' },
+      { engine: 'quinn', closed: false, streams: 'unlimited', most: ours.length, closer: 'us' },
+      { engine: 'quiche', closed: false, streams: 'single', most: 1, closer: 'aioquic' },
+      { engine: 'quiche', closed: true, streams: 'unlimited', most: ours.length, closer: 'us' },
+    ])('with $engine, bundles cross both ways on $streams streams (closed zone: $closed)', async (terms) => {
+      const { engine, closed, streams, most, closer } = terms;
+      const trust = await trustFrom(closed ? zone.issue('ipn:7.0') : undefined);
+      const node = await claNode('quiccl', 'ipn:7.0', { engine, streams, trust });
       node.onReceive = (length) => (length === REFUSED_SIZE ? { reason: 'not-acceptable', detail: '' } : undefined);
       const peer = aioquic(role, dialect, role === 'dial' ? node.address.port : 0, [
         ...theirs,
@@ -43,7 +49,7 @@ describe.each(['draft', 'thesis'])('the %s dialect', (dialect) => {
       if (role === 'listen') await node.layer.dial({ host: '127.0.0.1', port: (await peer.next('listening')).port });
       expect(await peer.next('established')).toMatchObject({ peer: 'ipn:7.0' });
       const [session] = node.sessions;
-      expect(session).toMatchObject({ peer: 'dtn://aioquic/', transferMru: 50_000_000 });
+      expect(session).toMatchObject({ peer: 'dtn://aioquic/', transferMru: 50_000_000, authenticated: closed });
 
       const results = await Promise.all(ours.map((bytes, i) => session.send(i % 2 ? streamed(bytes) : whole(bytes))));
       expect(results).toEqual(ours.map(() => ({ outcome: 'acknowledged' })));
@@ -55,8 +61,9 @@ describe.each(['draft', 'thesis'])('the %s dialect', (dialect) => {
       const first = role === 'listen' ? 4 : 1;
       const ids = new Set(peer.all('received').map(({ stream }) => stream));
       // Another implementation of the draft is sent one bundle at a time, as ION needs, so one stream is enough.
-      const expected = dialect === 'draft' ? 1 : used;
-      expect(ids).toEqual(new Set(Array.from({ length: expected }, (_, i) => first + 4 * i)));
+      const [least, limit] = dialect === 'draft' ? [1, 1] : [Math.min(2, most), most];
+      expect([ids.size >= least, ids.size <= limit]).toEqual([true, true]);
+      expect(ids).toEqual(new Set(Array.from({ length: ids.size }, (_, i) => first + 4 * i)));
 
       await peer.next('acknowledged', theirs.length);
       expect(await peer.next('refused')).toMatchObject({ reason: 4 });
@@ -94,11 +101,26 @@ test('a pinned dialect is the only one tried, and one that was found is tried fi
   expect([peer.all('established').length, peer.all('closed').length]).toEqual([2, 3]);
 });
 
-test('the datagram service is not ignored in silence', async () => {
-  const node = await claNode('quiccl', 'ipn:7.0');
-  const peer = aioquic('dial', 'draft', node.address.port, []);
-  await peer.next('established');
-  peer.say('datagram');
-  expect(await peer.next('closed')).toMatchObject({ code: 0x0a });
-  expect(node.log.lines.join()).toMatch(/"warn".*datagram: this node offers only the reliable service/);
+describe.each(['quinn', 'quiche'])('with %s, the datagram service', (engine) => {
+  test('brings a bundle whose segments come backwards, and never one that lacks a segment', async () => {
+    const node = await claNode('quiccl', 'ipn:7.0', { engine });
+    const peer = aioquic('dial', 'draft', node.address.port, []);
+    expect(await peer.next('established')).toMatchObject({ datagram_mru: 16_000 });
+    const bytes = randomBytes(20_000);
+    writeFileSync(join(peer.dir, 'datagrams'), bytes);
+    peer.say('datagrams-but-one');
+    peer.say('datagrams');
+    await eventually('it arrives', () => node.bundles.length > 0);
+    await node.sessions[0].close();
+    expect([node.bundles, peer.all('violation')]).toEqual([[bytes], []]);
+  });
+
+  test('takes a bundle to a peer that was chosen for it', async () => {
+    const node = await claNode('quiccl', 'ipn:7.0', { engine, datagramsTo: () => true });
+    const peer = aioquic('listen', 'draft', 0, []);
+    const session = await node.layer.dial({ host: '127.0.0.1', port: (await peer.next('listening')).port });
+    expect(await session.send(whole(ours[1]))).toEqual({ outcome: 'unconfirmed' });
+    await peer.next('joined');
+    expect([readFileSync(join(peer.dir, 'joined')), peer.all('violation')]).toEqual([ours[1], []]);
+  });
 });

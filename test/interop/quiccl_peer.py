@@ -3,8 +3,9 @@
     quiccl_peer.py listen|dial thesis|draft PORT FOLDER [BUNDLE_FILE...]
 
 It speaks one dialect only, on 127.0.0.1. It sends the files, writes what it receives to FOLDER/received-N, and prints
-one JSON object for each event. A listener takes cert.pem and key.pem from FOLDER. The line "term" on standard input
-ends the session, and "stray-ack" acknowledges a transfer that does not exist.
+one JSON object for each event. It takes cert.pem and key.pem from FOLDER. The line "term" on standard input ends the
+session, and "stray-ack" acknowledges a transfer that does not exist. "datagrams" sends FOLDER/datagrams by the
+unreliable service, and "datagrams-but-one" leaves a segment out. What comes that way is written to FOLDER/joined.
 Whatever breaks the specification is reported as a "violation".
 """
 
@@ -20,7 +21,7 @@ from aioquic.quic import events
 from aioquic.quic.configuration import QuicConfiguration
 
 SESS_INIT, XFER_SEGMENT, XFER_ACK, XFER_REFUSE, KEEPALIVE, SESS_TERM, MSG_REJECT = range(1, 8)
-END, START, REPLY = 1, 2, 1
+END, START, REPLY, UNRELIABLE = 1, 2, 1, 2
 NODE_ID, KEEPALIVE_SECONDS, SEGMENT_MRU, TRANSFER_MRU = b"dtn://aioquic/", 2, 20_000, 50_000_000
 
 role, dialect, port, folder, *files = sys.argv[1:]
@@ -58,6 +59,7 @@ class Session(QuicConnectionProtocol):
         self.due = {}  # For each of our transfers: its stream and the acknowledgements that it is owed.
         self.seen_ids = set()
         self.terminating = False
+        self.parts = {}
 
     def write(self, stream, layout, *values, tail=b""):
         self._quic.send_stream_data(stream, struct.pack("!" + layout, *values) + tail)
@@ -68,6 +70,8 @@ class Session(QuicConnectionProtocol):
             self.send_init()
         elif isinstance(event, events.ConnectionTerminated):
             report("closed", code=event.error_code)
+        elif isinstance(event, events.DatagramFrameReceived):
+            self.on_datagram(event.data)
         elif isinstance(event, events.StreamDataReceived):
             if event.stream_id not in self.readers:
                 parser = self.messages(event.stream_id)
@@ -110,7 +114,7 @@ class Session(QuicConnectionProtocol):
         self.write(0, layout, SESS_INIT, KEEPALIVE_SECONDS, *limits, len(NODE_ID), tail=NODE_ID + bytes(4))
 
     def on_init(self):
-        _, segment_mru, *_, length = yield from fields("HQQQH" if DRAFT else "HQQH")
+        _, segment_mru, *others, length = yield from fields("HQQQH" if DRAFT else "HQQH")
         node_id = yield length
         # Like a simple implementation, this waits for the rest of a message that it has misread.
         yield from extensions()
@@ -119,7 +123,7 @@ class Session(QuicConnectionProtocol):
         if not DIALLER:
             self.send_init()
         sessions.append(self)
-        report("established", peer=node_id.decode())
+        report("established", peer=node_id.decode(), datagram_mru=others[0] if DRAFT else None)
         self.keep_alive()
         for number, name in enumerate(files):
             stream = (4 if DIALLER else 1) + 4 * (number % 3)
@@ -190,6 +194,29 @@ class Session(QuicConnectionProtocol):
         else:
             self.write(stream, "BBQQ", XFER_ACK, flags, transfer_id, received)
 
+    def send_datagrams(self, transfer_id, bundle, skipped):
+        parts = [bundle[at : at + 1024] for at in range(0, len(bundle), 1024)]
+        for index, part in reversed(list(enumerate(parts))):
+            flags = (START if index == 0 else 0) | (END if index == len(parts) - 1 else 0)
+            header = struct.pack("!BBHHQ", XFER_SEGMENT, flags, index, len(parts), transfer_id)
+            header += bytes(4 if flags & START else 0) + struct.pack("!QQB", len(part), len(bundle), UNRELIABLE)
+            if index != skipped:
+                self._quic.send_datagram_frame(header + part)
+        self.transmit()
+
+    def on_datagram(self, data):
+        kind, flags, index, count, _ = struct.unpack_from("!BBHHQ", data)
+        at = 18 if flags & START else 14
+        length, total, service = struct.unpack_from("!QQB", data, at)
+        self.parts[index] = data[at + 17 :]
+        expect((kind, service, length) == (XFER_SEGMENT, UNRELIABLE, len(self.parts[index])), "a datagram is a segment")
+        expect(flags == (START if index == 0 else 0) | (END if index == count - 1 else 0), "flags mark the ends")
+        if len(self.parts) == count:
+            joined = b"".join(self.parts.pop(i) for i in range(count))
+            expect(len(joined) == total, "the announced length is right")
+            (FOLDER / "joined").write_bytes(joined)
+            report("joined")
+
     def send_term(self, flags, reason):
         self.terminating = True
         self.write(0, "BBB", SESS_TERM, flags, reason, tail=bytes(4) if DRAFT else b"")
@@ -209,10 +236,9 @@ async def obey():
     while line := await asyncio.to_thread(sys.stdin.readline):
         if line.strip() == "term":
             sessions[-1].send_term(0, 2)
-        elif line.strip() == "datagram":
-            # It sends one although it has not been told that it may.
-            sessions[-1]._quic._datagrams_pending.append(bytes(1024))
-            sessions[-1].transmit()
+        elif line.startswith("datagrams"):
+            whole = line.strip() == "datagrams"
+            sessions[-1].send_datagrams(int(whole), (FOLDER / "datagrams").read_bytes(), None if whole else 3)
         elif line.strip() == "stray-ack":
             layout, index = ("BBHQQ", [0]) if DRAFT else ("BBQQ", [])
             sessions[-1].write(0, layout, XFER_ACK, END, *index, 999_999, 1)
@@ -220,13 +246,14 @@ async def obey():
 
 async def main():
     config = QuicConfiguration(is_client=DIALLER, alpn_protocols=["quicclav1"], verify_mode=ssl.CERT_NONE)
+    config.load_cert_chain(FOLDER / "cert.pem", FOLDER / "key.pem")
+    config.max_datagram_frame_size = 1500
     if DIALLER:
         # It opens with QUIC version 2, which the other side lacks, so that the version has to be negotiated.
         config.supported_versions = [0x6B3343CF, 1]
         async with connect("127.0.0.1", int(port), configuration=config, create_protocol=Session):
             await obey()
     else:
-        config.load_cert_chain(FOLDER / "cert.pem", FOLDER / "key.pem")
         server = await serve("127.0.0.1", int(port), configuration=config, create_protocol=Session, retry=True)
         report("listening", port=server._transport.get_extra_info("sockname")[1])
         await obey()

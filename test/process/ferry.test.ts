@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { tempDir } from '../support/files.js';
 import { makeNode, startNode, visit } from '../support/nodes.js';
@@ -179,4 +180,16 @@ test('an imported route is advertised to the zone, and handing over to its next 
   expect((await gate.json('route', 'export')).map(({ destination }) => destination).sort()).toEqual([a.id, hop.id]);
   await gate.json('route', 'remove', 'dtn://earth-*/');
   expect(await gate.json('route', 'list')).toEqual([]);
+});
+
+test('a Hello that met a busy peer does not leave both nodes waiting for the other to dial', async () => {
+  const a = await startNode('a');
+  await a.send('dtn://b/inbox', 'hello');
+  a.child.kill('SIGSTOP');
+  const b = await startNode('b', ...a.peer);
+  await sleep(1000);
+  a.child.kill('SIGCONT');
+  expect(String(await b.receive())).toBe('hello');
+  // Had the session waited, it would have been the sender that dialled it.
+  expect((await b.meets(a)).claReason).toBe('the first choice that both nodes have');
 });

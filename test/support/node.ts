@@ -33,6 +33,8 @@ export interface NodeOptions {
   nodeId?: string;
   /** Another build to run the node from. */
   cli?: string;
+  /** The command line that stands for `node`. */
+  runtime?: string[];
 }
 
 /** A `prophet run` process and its data directory. */
@@ -65,9 +67,9 @@ export class NodeProcess {
   }
 
   async start(...more: string[]) {
-    const { space, args = [], env, cli = CLI } = this.options;
+    const { space, args = [], env, cli = CLI, runtime = [process.execPath] } = this.options;
     const line = ['run', '--data-dir', this.dir, '--node-id', this.id, ...(space ? [] : LOCAL), ...args, ...more];
-    const [command, ...rest] = [...(space?.prefix ?? []), process.execPath, cli, ...line];
+    const [command, ...rest] = [...(space?.prefix ?? []), ...runtime, cli, ...line];
     this.child = spawn(command, rest, { stdio: ['ignore', 'ignore', 'pipe'], env: { ...process.env, ...env } });
     this.child.stderr.on('data', (text) => {
       this.log = (this.log + text).slice(-200_000);

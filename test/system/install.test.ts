@@ -59,7 +59,7 @@ test('installed from a git URL, the demo runs and QUIC loads', { timeout: 600_00
   const dir = install(`git+file://${freshRepository()}`);
   expect(run(dir, 'node_modules/.bin/prophet', 'demo')).toMatch(STORY);
   expect(run(dir, 'node_modules/.bin/prophet', 'doctor', '--data-dir', 'data', ...LOCAL)).toMatch(
-    /the QUIC library loads/,
+    /the QUIC library loads: the engine is quiche/,
   );
 });
 

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
+import { android } from '../support/android.js';
 import { connectImpaired } from '../support/impair.js';
 import { connect, namespace } from '../support/netns.js';
 import { makeNode } from '../support/nodes.js';
@@ -155,4 +156,14 @@ test('a 20 MB file crosses a link whose contacts carry 3 MB each', async () => {
   expect((await b.receive()).equals(payload)).toBe(true);
   expect(contacts).toBeGreaterThanOrEqual(7);
   expect(contacts).toBeLessThanOrEqual(9);
+});
+
+test('a node that cannot list its interfaces runs with its default discovery, and reaches a configured peer', async () => {
+  const [base, phone] = [inSpace('base'), inSpace('phone')];
+  const { addresses } = connect(spaceOf(base), spaceOf(phone), 1);
+  phone.options.env = android();
+  await Promise.all([base.start(), phone.start('--peer', addresses[0])]);
+  await phone.send(base.inbox, 'hello');
+  expect(String(await base.receive())).toBe('hello');
+  expect((await phone.status()).discovery.beacon).toContain('cannot list the interfaces');
 });

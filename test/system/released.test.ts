@@ -3,6 +3,7 @@ import { mkdirSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { makeNode, startNode } from '../support/nodes.js';
+import { makeZone } from '../support/zone.js';
 
 /** Version 0.1. It is built inside the checkout, where it finds the same dependencies. */
 const RELEASE = 'bca48cc';
@@ -19,12 +20,22 @@ beforeAll(() => {
 });
 afterAll(() => rmSync(ROOT, { recursive: true, force: true }));
 
-test.each(['tcpcl', 'quiccl'])('bundles and ACKs cross a line of new and old nodes both ways, over %s', async (cla) => {
-  const flags = ['--cla', cla, '--exchange-interval', '1s'];
-  const a = await startNode('a', ...flags);
-  const b = await old('b', ...flags, ...a.peer).start();
-  const c = await startNode('c', ...flags, ...b.peer);
-  const d = await old('d', ...flags, ...c.peer).start();
+test.each([
+  { cla: 'tcpcl', engine: 'auto', closed: false, dialect: 'draft' },
+  { cla: 'quiccl', engine: 'quinn', closed: false, dialect: 'draft' },
+  { cla: 'quiccl', engine: 'quinn', closed: true, dialect: 'thesis' },
+  { cla: 'quiccl', engine: 'quiche', closed: false, dialect: 'thesis' },
+  { cla: 'quiccl', engine: 'quiche', closed: true, dialect: 'draft' },
+])('bundles and ACKs cross a line of new and old nodes both ways: %j', async ({ cla, engine, closed, dialect }) => {
+  const zone = makeZone();
+  const flags = (name) => [
+    ...['--cla', cla, '--exchange-interval', '1s', '--quiccl-dialect', dialect],
+    ...(closed ? ['--zone', zone.issue(`dtn://${name}/`)] : []),
+  ];
+  const a = await startNode('a', ...flags('a'), '--quiccl-engine', engine);
+  const b = await old('b', ...flags('b'), ...a.peer).start();
+  const c = await startNode('c', ...flags('c'), '--quiccl-engine', engine, ...b.peer);
+  const d = await old('d', ...flags('d'), ...c.peer).start();
   const payload = Buffer.alloc(300_000, 'photo');
   await Promise.all([a.send(d.inbox, payload), d.send(a.inbox, payload)]);
   for (const end of [a, d]) expect((await end.receive()).equals(payload)).toBe(true);

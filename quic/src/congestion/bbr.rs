@@ -6,14 +6,17 @@ use std::time::{Duration, Instant};
 
 /// The window is this many times what the path holds. The excess covers lost packets, and finds any spare rate.
 const GAIN: f64 = 1.25;
+const LEAST_NET_GAIN: f64 = 1.2;
 /// The window also covers this long a pause of either process.
 const SLACK: Duration = Duration::from_millis(8);
 /// While the rate is still being found.
-const STARTUP_GAIN: f64 = 2.5;
-/// Start-up ends after this many rounds in which the rate grew by less than a quarter.
+const STARTUP_GAIN: f64 = 2.0;
+/// Start-up ends when a queue shows, or after this many rounds in which the rate has not grown by `GROWTH`.
+/// Such growth also begins it again.
 const FLAT_ROUNDS: u8 = 3;
-/// More loss than this is taken for congestion, and not for a bad radio.
-const HEAVY_LOSS: f64 = 0.15;
+const GROWTH: f64 = 1.2;
+/// More loss than this may come from congestion, and not from a bad radio.
+const HEAVY_LOSS: f64 = 0.1;
 /// Loss is judged on at least this many packets.
 const LOSS_SAMPLE: u64 = 64;
 /// How often the queue is emptied, to measure the round trip afresh.
@@ -46,6 +49,8 @@ pub struct Bbr {
     in_flight: u64,
     newly_acked: u64,
     judged: Tally,
+    /// The share of bytes lost, smoothed.
+    loss: f64,
     /// The rate that start-up must beat, and the rounds for which it has not.
     plateau: (f64, u8),
     probed: Option<Instant>,
@@ -65,6 +70,7 @@ impl Default for Bbr {
             in_flight: 0,
             newly_acked: 0,
             judged: Tally::default(),
+            loss: 0.0,
             plateau: (0.0, 0),
             probed: None,
             trial: None,
@@ -101,10 +107,11 @@ impl Bbr {
         self.saved.filter(|saved| saved.window >= 4 * self.initial_window())
     }
 
-    pub fn resume(&mut self, saved: Saved) {
+    pub fn resume(&mut self, saved: Saved) -> bool {
         let jump = saved.jump(&self.path, self.packet).filter(|_| self.phase == Phase::Startup);
         self.saved = jump.and(Some(saved));
         self.trial = jump.map(|jump| Trial::new(saved, jump, &self.path));
+        self.trial.is_some()
     }
 
     pub fn on_sent(&mut self, now: Instant, bytes: u64) {
@@ -137,6 +144,9 @@ impl Bbr {
         }
         // A window that is not being used is not proved by what comes back.
         let grown = if !app_limited || 2 * flight > self.window { self.window + acked } else { self.window };
+        if self.phase == Phase::Startup && self.trial.is_none() && self.path.has_queue() {
+            (self.phase, self.plateau.0) = (Phase::Steady, self.path.rate());
+        }
         match self.phase {
             Phase::Startup if self.trial.is_some() => self.window = grown,
             Phase::Startup => self.window = grown.min(self.target(STARTUP_GAIN).max(self.window)),
@@ -164,12 +174,15 @@ impl Bbr {
     }
 
     fn target(&self, gain: f64) -> u64 {
+        // The rate is that of what arrives, while the window also counts what is lost.
+        let gain = gain.max(LEAST_NET_GAIN / (1.0 - self.loss.min(0.3)));
         let wanted = (gain * self.held() as f64) as u64 + self.path.carries(SLACK) + LEAST_PACKETS * self.packet;
         wanted.min(self.ceiling)
     }
 
     fn start_again(&mut self) {
         self.path.forget_rate();
+        self.ceiling = u64::MAX;
         (self.phase, self.plateau, self.judged) = (Phase::Startup, (0.0, 0), self.path.total);
     }
 
@@ -177,39 +190,43 @@ impl Bbr {
         if matches!(self.phase, Phase::Retreat { .. }) {
             return;
         }
-        self.judge_loss();
-        if self.phase == Phase::Startup && !round.idle {
-            let (rate, flat) = self.plateau;
-            self.plateau = if self.path.rate() >= 1.25 * rate { (self.path.rate(), 0) } else { (rate, flat + 1) };
+        if self.path.rate() >= GROWTH * self.plateau.0 {
+            self.plateau = (self.path.rate(), 0);
+            if self.phase == Phase::Steady && !self.path.has_queue() {
+                self.phase = Phase::Startup;
+            }
+        } else if self.phase == Phase::Startup && !round.idle {
+            self.plateau.1 += 1;
             if self.plateau.1 >= FLAT_ROUNDS {
                 self.phase = Phase::Steady;
             }
         }
+        self.plateau.0 = self.plateau.0.min(self.path.rate());
+        self.judge_loss(round);
         if let Some(rtt) = self.path.min_rtt {
             let window = self.target(GAIN).min(self.path.carries(self.path.latest_rtt));
             // A round that did not fill the path says only that it holds at least so much.
             let filled = !round.idle && self.phase == Phase::Steady;
             if filled || self.saved.is_none_or(|saved| window > saved.window) {
-                self.saved = Some(Saved { window, rtt, loss: self.path.total.loss().min(HEAVY_LOSS) });
+                self.saved = Some(Saved { window, rtt, loss: self.path.total.loss() });
             }
         }
     }
 
-    fn judge_loss(&mut self) {
+    /// Loss comes from congestion if a smaller window delivers as much. If it delivers less, the window grows back.
+    fn judge_loss(&mut self, round: Round) {
         let tally = self.path.total.since(self.judged);
         if tally.acked + tally.lost < LOSS_SAMPLE * self.packet {
             return;
         }
         self.judged = self.path.total;
-        if tally.loss() <= HEAVY_LOSS {
-            self.ceiling = self.ceiling.saturating_add(self.ceiling / 16);
-            return;
-        }
-        // Never below what the path delivers, so that a radio which loses this much by itself is still used.
-        let delivered = (self.held() as f64 / (1.0 - tally.loss().min(0.3))) as u64;
-        self.ceiling = delivered.max(self.window * 7 / 10).max(self.initial_window());
-        if self.phase == Phase::Startup && self.plateau.1 > 0 {
-            self.phase = Phase::Steady;
+        self.loss += (tally.loss() - self.loss) / 4.0;
+        if round.rate < 0.9 * self.path.rate() && self.window >= self.ceiling {
+            self.ceiling += self.ceiling / 8;
+        } else if tally.loss() > HEAVY_LOSS && (self.phase != Phase::Startup || self.plateau.1 > 0) {
+            self.ceiling = self.held().max(self.window * 4 / 5).max(self.initial_window());
+        } else {
+            self.ceiling = self.ceiling.saturating_add(self.ceiling / 32);
         }
     }
 

@@ -8,6 +8,10 @@ const RATE_ROUNDS: usize = 10;
 /// No timer here is finer, so a shorter sample would overstate the rate.
 const SHORTEST_SAMPLE: Duration = Duration::from_micros(250);
 
+/// A queue shows when so many round trips in a row are longer than the shortest by a quarter, within these bounds.
+const QUEUE_SAMPLES: u32 = 8;
+const QUEUE_DELAY: (Duration, Duration) = (Duration::from_millis(8), Duration::from_millis(40));
+
 #[derive(Clone, Copy, Default)]
 pub struct Tally {
     pub acked: u64,
@@ -27,7 +31,7 @@ impl Tally {
 #[derive(Clone, Copy, Default)]
 pub struct Round {
     /// Bytes a second.
-    rate: f64,
+    pub rate: f64,
     /// Whether the sender ran out of data, so that the round says little about the path.
     pub idle: bool,
 }
@@ -41,6 +45,7 @@ pub struct Path {
     pub newest_sent: Option<Instant>,
     /// The bytes acknowledged by each time, since just before `newest_sent`.
     history: VecDeque<(Instant, u64)>,
+    slow_samples: u32,
     round: Round,
     round_start: Option<Instant>,
     last_was_idle: bool,
@@ -55,6 +60,10 @@ impl Path {
     /// The bytes that the path delivers in `time`.
     pub fn carries(&self, time: Duration) -> u64 {
         (self.rate() * time.as_secs_f64()) as u64
+    }
+
+    pub fn has_queue(&self) -> bool {
+        self.slow_samples >= QUEUE_SAMPLES
     }
 
     pub fn forget_rate(&mut self) {
@@ -77,7 +86,9 @@ impl Path {
     pub fn sample(&mut self, now: Instant, app_limited: bool) -> Option<Round> {
         let sent = self.newest_sent?;
         self.latest_rtt = now.saturating_duration_since(sent);
-        self.min_rtt = Some(self.min_rtt.map_or(self.latest_rtt, |least| least.min(self.latest_rtt)));
+        let least = *self.min_rtt.insert(self.min_rtt.map_or(self.latest_rtt, |least| least.min(self.latest_rtt)));
+        let slow = self.latest_rtt > least + (least / 4).clamp(QUEUE_DELAY.0, QUEUE_DELAY.1);
+        self.slow_samples = if slow { self.slow_samples.saturating_add(1) } else { 0 };
         while self.history.get(1).is_some_and(|&(time, _)| time <= sent) {
             self.history.pop_front();
         }

@@ -5,7 +5,7 @@ import { DEFAULT_PORTS, type Ports } from '../../common/address.js';
 import { Alarm } from '../../common/alarm.js';
 import { soon } from '../../common/clock.js';
 import type { ProphetError } from '../../common/errors.js';
-import { crawls, periodAt } from '../../common/pace.js';
+import { periodAt } from '../../common/pace.js';
 import { MINUTE, SECOND } from '../../common/units.js';
 import type { Neighbor } from '../../routing/index.js';
 import { ipnIdOf, readsOnlyIpn } from '../sidecar/schemes.js';
@@ -37,7 +37,7 @@ export interface ContactHost {
  * node that is asked for bundles dials, at that quiet moment, and otherwise both wait longer.
  */
 function firstWait({ link: { gauge }, ends }: Connection): number {
-  const graces = Number(!ends.client) + Number(crawls(gauge.rate));
+  const graces = Number(!ends.client) + Number(gauge.seemsToCrawl);
   return graces * periodAt(gauge.rate, GRACE);
 }
 
@@ -188,7 +188,7 @@ export class Contact implements ConnectionOwner {
     const advertised = link.peerPorts ? portsOf(link.peerPorts, nearby) : this.host.advertisedPorts(this.nodeId);
     const ports = advertised ?? (foreign ? { tcpcl: DEFAULT_PORTS.tcpcl, quiccl: DEFAULT_PORTS.quiccl } : undefined);
     // A link that only seemed slow at first has no reason to wait either.
-    const due = crawls(link.gauge.rate) ? this.neighbor.hasTransfers : ends.client;
+    const due = link.gauge.seemsToCrawl ? this.neighbor.hasTransfers : ends.client;
     if ((foreign || due) && !this.lastSession && this.carrier.untried) this.carrier.holdOff(0);
     if (ports) this.carrier.connect(ends.remote.host, ports);
   }

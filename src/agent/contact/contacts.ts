@@ -96,7 +96,7 @@ export class Contacts {
     const links = [...this.current.values()].flatMap(({ connection }) =>
       connection?.ends.remote.host === host ? connection.link : [],
     );
-    return links.length > 0 ? Math.max(...links.map(({ gauge }) => gauge.rate)) : undefined;
+    return links.length > 0 ? Math.max(...links.map(({ gauge }) => gauge.packetRate)) : undefined;
   }
 
   async stop(): Promise<void> {

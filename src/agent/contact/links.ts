@@ -1,7 +1,6 @@
 import type { Socket } from 'node:net';
 import type { NodeId } from '../../bundle/eid.js';
 import { type Address, formatAddress } from '../../common/address.js';
-import { soon } from '../../common/clock.js';
 import { messageOf, type ProphetError } from '../../common/errors.js';
 import { RecentMap } from '../../common/recent.js';
 import { dialTcp, listenTcp, remoteOf, type TcpListener } from '../../common/tcp.js';
@@ -79,11 +78,9 @@ export class Links {
   }
 
   private async shakeHands(plain: Socket, client: boolean): Promise<Attempt> {
-    const { trust, settings, clock, layers } = this.context;
+    const { trust, settings } = this.context;
     const remote = remoteOf(plain);
     this.pending.add(plain);
-    // While Hello is on its way, there is time to load what the session will need.
-    soon(clock, () => layers[0]?.prepare?.());
     try {
       const secured = trust.closed
         ? await trust.secure(plain, client ? 'client' : 'server', settings.linkRate)

@@ -15,6 +15,11 @@ import { StreamTable } from './streams.js';
 const BURST = 32;
 /** How long a closing connection waits for the peer to say that it has everything. */
 const LINGER = 1.5 * SECOND;
+/**
+ * The packets that end the handshake and begin the session go twice, on a link that has shown this many bytes a second.
+ * Nothing follows them to show that one is lost, so each loss would cost three round trips.
+ */
+const DOUBLED = { packets: 3, above: 8000 };
 const outgoing = new Slab();
 
 /**
@@ -32,9 +37,12 @@ export class QuicConnection implements Transport {
   fault: ProphetError | undefined;
   /** DER, leaf first, once it is established. The peer has proved the key and nothing else. */
   peerCertificates: Uint8Array[] = [];
+  /** The bytes a second that the link has at least, since a full packet has crossed it each way in the handshake. */
+  shownRate = 0;
   /** What the path carried, once it has ended. */
   savedPath: SavedPath | undefined;
   private state: 'handshake' | 'open' | 'closing' | 'closed' = 'handshake';
+  private readonly begunAt = systemClock.now();
   private scheduled = false;
   private timer: Timer | undefined;
   private timerDue = Number.POSITIVE_INFINITY;
@@ -42,6 +50,7 @@ export class QuicConnection implements Transport {
   private patience: Timer | undefined;
   /** On a very slow link: when the handshake packets sent so far will have crossed. */
   private crossedAt = 0;
+  private toDouble = 0;
   private heardSincePing = false;
   private onEstablished = (): void => {};
   private onClosed = (_reason: string): void => {};
@@ -80,8 +89,8 @@ export class QuicConnection implements Transport {
     this.engine.receive(packet);
   }
 
-  resumePath(saved: SavedPath): void {
-    if (this.state === 'open') this.engine.resumePath?.(saved);
+  resumePath(saved: SavedPath): boolean {
+    return this.state === 'open' && (this.engine.resumePath?.(saved) ?? false);
   }
 
   /**
@@ -135,6 +144,8 @@ export class QuicConnection implements Transport {
     if (this.state === 'handshake' && this.engine.isEstablished()) {
       this.state = 'open';
       this.peerCertificates = this.engine.peerCertificates();
+      this.shownRate = (2 * MIN_PACKET * SECOND) / Math.max(systemClock.now() - this.begunAt, 1);
+      this.toDouble = this.shownRate > DOUBLED.above ? DOUBLED.packets : 0;
       this.keepPinging();
       this.onEstablished();
     }
@@ -164,7 +175,9 @@ export class QuicConnection implements Transport {
       if (!this.isEstablished) {
         this.crossedAt = Math.max(this.crossedAt, systemClock.now()) + crawlTime(this.settings, length / MIN_PACKET);
       }
-      this.transmit(outgoing.take(length));
+      const packet = outgoing.take(length);
+      this.transmit(packet);
+      if (this.toDouble-- > 0) this.transmit(packet);
     }
     return BURST;
   }

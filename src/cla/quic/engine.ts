@@ -7,7 +7,7 @@ import type { QuicSettings } from './settings.js';
 export interface QuicEngine {
   readonly name: 'quinn' | 'quiche';
   /** Does now what the first connection would have to wait for. Throws if the engine cannot run. */
-  prepare(): void;
+  prepare(credentials?: TlsCredentials): void;
   connect(setup: Setup): EngineConnection;
   /** For one listener, whose Retry tokens last as long as its settings say. */
   gate(settings: QuicSettings): Gate;
@@ -81,13 +81,11 @@ export interface EngineConnection {
 
   /** Opens our next stream after stream 0, which is `id`. Returns false if the peer allows no more. */
   open(id: number): boolean;
-  /** Has a stream's bytes sent before those of the streams from `open`. */
-  hasten(id: number): void;
   /** The streams that may have something to read. */
   readable(): number[];
   /** Returns the bytes put into `room`, and whether the stream ends with them. */
   read(id: number, room: Buffer): [length: number, ended: boolean];
-  /** Returns the bytes taken, which are few more than the windows let it send at once. */
+  /** Returns the bytes taken. The streams from `open` give way to all others, and older writes go before newer ones. */
   write(id: number, bytes: Uint8Array): number;
   finish(id: number): boolean;
 
@@ -99,5 +97,6 @@ export interface EngineConnection {
 
   /** Careful Resume, in an engine that has it. */
   savedPath?(): SavedPath | undefined;
-  resumePath?(saved: SavedPath): void;
+  /** Returns false if this is plainly another path. */
+  resumePath?(saved: SavedPath): boolean;
 }

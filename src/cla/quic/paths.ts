@@ -1,6 +1,6 @@
 import type { Clock } from '../../common/clock.js';
 import { RecentMap } from '../../common/recent.js';
-import { DAY } from '../../common/units.js';
+import { DAY, SECOND } from '../../common/units.js';
 import type { QuicConnection } from './connection.js';
 import type { SavedPath } from './engine.js';
 
@@ -14,14 +14,18 @@ export class PathMemory {
 
   constructor(private readonly clock: Clock) {}
 
-  /** Only one connection at a time starts from a saved path. It leaves its own findings, or none after a retreat. */
-  follow(peer: string, connection: Pick<QuicConnection, 'resumePath' | 'closed' | 'savedPath'>): void {
+  /**
+   * Only one connection at a time starts from a saved path. It leaves its own findings, or none after a retreat.
+   * Returns the bytes a second at which it starts.
+   */
+  follow(peer: string, connection: Pick<QuicConnection, 'resumePath' | 'closed' | 'savedPath'>): number | undefined {
     const { saved, clock } = this;
     const last = saved.get(peer);
     saved.delete(peer);
-    if (last && clock.now() - last.at < LIFETIME) connection.resumePath(last.path);
     void connection.closed.then(() => {
       if (connection.savedPath) saved.set(peer, { path: connection.savedPath, at: clock.now() });
     });
+    if (!last || clock.now() - last.at > LIFETIME || !connection.resumePath(last.path)) return undefined;
+    return ((last.path.window / 2) * SECOND) / Math.max(last.path.rtt, 1);
   }
 }

@@ -16,9 +16,9 @@ export class StreamTable implements Streams {
   private readonly signals = new Set<QuicStream>();
   /** Our data leaves in the order of its writes. Streams that shared the link would leave many bundles half sent. */
   private turns: Turn[] = [];
+  private recent: QuicStream | undefined;
   private nextId: number;
   private take: ((channel: Channel) => void) | undefined;
-  private hastened = false;
   private detached = false;
 
   constructor(
@@ -42,18 +42,12 @@ export class StreamTable implements Streams {
   }
 
   read(): void {
-    const ids = this.engine.readable();
-    for (const id of ids) {
-      const stream = id === 0 ? undefined : (this.byId.get(id) ?? this.adopt(id));
-      stream?.read();
-      if (stream?.finished) this.byId.delete(id);
-    }
-    if (!ids.includes(0) || this.detached) return;
-    // Only now is it sure to exist, at either end.
-    if (!this.hastened) this.engine.hasten(0);
-    this.hastened = true;
+    // Listing the readable streams can cost as much as several packets, and mostly it is the same one as last time.
+    this.readFrom(this.recent);
+    const ids = this.detached ? [] : this.engine.readable();
+    for (const id of ids) if (id !== 0) this.readFrom(this.byId.get(id) ?? this.adopt(id));
     // Stream 0 comes last, so that SESS_TERM does not overtake the data that arrived with it.
-    this.control.read();
+    if (ids.includes(0)) this.control.read();
   }
 
   flush(): void {
@@ -79,13 +73,18 @@ export class StreamTable implements Streams {
     for (const stream of [this.control, ...this.byId.values()]) stream.detach();
   }
 
+  private readFrom(stream: QuicStream | undefined): void {
+    this.recent = stream;
+    stream?.read();
+    if (stream?.finished) this.byId.delete(stream.id);
+  }
+
   private isOurs(id: number): boolean {
     return id !== 0 && id % 2 === (this.client ? 0 : 1);
   }
 
   private adopt(id: number): QuicStream | undefined {
     if (!this.take || this.detached || this.isOurs(id)) return undefined;
-    this.engine.hasten(id);
     const stream = this.add(id);
     this.take(stream);
     return stream;

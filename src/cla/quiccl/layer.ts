@@ -34,6 +34,8 @@ export interface QuicclOptions extends SessionOptions, Omit<QuicDialOptions, 'al
   trust: Trust;
   /** Default: auto. */
   engine?: EngineChoice | undefined;
+  /** Loads the engine and the certificate at the start, and not when a first contact has to wait for them. */
+  eager?: boolean | undefined;
   /** Whether small bundles go to a peer of the draft dialect as datagrams, which are never confirmed. */
   datagramsTo?: ((peer: NodeId) => boolean) | undefined;
   /** Default: single. */
@@ -67,6 +69,7 @@ export class QuicclLayer implements ConvergenceLayer {
   async start(host: ClaHost): Promise<number> {
     const { options } = this;
     const engine = await loadEngine(options.engine ?? 'auto', host.log);
+    if (options.eager) engine.prepare(await options.trust.credentials());
     if (options.keyLogFile) createKeyLog(options.keyLogFile);
     const registry = new SessionRegistry(this.name, host, options.trust);
     const listener = await QuicListener.listen(engine, {
@@ -85,6 +88,7 @@ export class QuicclLayer implements ConvergenceLayer {
         registry.attempt(connection.remote, undefined, steps).then(handshakeDone, () => {});
       },
     });
+    if (options.eager) listener.prepare();
     this.parts = { engine, registry, listener, paths: new PathMemory(host.clock) };
     return listener.port;
   }
@@ -117,15 +121,6 @@ export class QuicclLayer implements ConvergenceLayer {
       if (pinned) return speak(pinned);
       return this.thesisPeers.has(key) ? speak('thesis', 'draft') : speak('draft', 'thesis');
     });
-  }
-
-  prepare(): void {
-    try {
-      this.parts?.listener.prepare();
-      this.parts?.engine.prepare();
-    } catch {
-      // The dial meets the same fault, and reports it.
-    }
   }
 
   credentialsChanged(): void {
@@ -175,12 +170,12 @@ export class QuicclLayer implements ConvergenceLayer {
         policy: this.options.streams,
         initBeforeTerm: true,
         deny: () => connection.destroy(undefined, ACCESS_DENIED),
+        knownRate: (peer) => Math.max(paths.follow(peer, connection) ?? 0, connection.shownRate),
         bypass: (peer, bundle) =>
           format.heard === 'draft' && this.options.datagramsTo?.(peer)
             ? sender.send(bundle, format.datagramMru)
             : undefined,
       });
-      paths.follow(session.peer, connection);
       this.takeDatagrams(connection, session, registry);
       return session;
     } catch (error) {

@@ -25,6 +25,8 @@ export interface SessionSetup extends Handshake {
   remote: Address;
   authenticated: boolean;
   policy?: StreamPolicy | undefined;
+  /** Asked once: the bytes a second that the transport knows the link to this peer to have. */
+  knownRate?: ((peer: NodeId) => number) | undefined;
   /** Another way to send. It returns undefined for a bundle that is to go on a lane. */
   bypass?: ((peer: NodeId, bundle: OutgoingBundle) => Promise<TransferResult> | undefined) | undefined;
   /** The bundles of all the layer's sessions that wait for the disk. */
@@ -94,9 +96,15 @@ export class Session implements ClaSession {
     this.owner = this.laneOwner();
     this.control = this.addLane(transport.control, transport.streams ? 'control' : 'all', parser);
     const answersSegments = !this.handicaps.noAcks && (!terms.foreign || crawls(terms.linkRate));
+    const known = setup.knownRate?.(this.peer) ?? 0;
     this.sender = new Sender({
       policy: setup.policy ?? 'single',
-      throttle: new Throttle(host.clock, terms.linkRate, terms.segmentSize, answersSegments),
+      throttle: new Throttle(
+        host.clock,
+        terms.linkRate && Math.max(terms.linkRate, known),
+        terms.segmentSize,
+        answersSegments,
+      ),
       handicaps: this.handicaps,
       counted: Number.isFinite(setup.format.maxSegments),
       openLane: () => {

@@ -2,12 +2,15 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { createConfig, loadQuiche, PATH } from '../../../src/cla/quic/binding.js';
 import { dialQuic } from '../../../src/cla/quic/dial.js';
-import { RetryTokens } from '../../../src/cla/quic/retry.js';
+import { loadEngine } from '../../../src/cla/quic/load.js';
+import { RetryTokens } from '../../../src/cla/quic/quiche/retry.js';
 import { bindUdp } from '../../../src/cla/quic/udp.js';
+import { grantWindow } from '../../../src/cla/quic/windows.js';
 import { systemClock } from '../../../src/common/clock.js';
+import { silentLogger } from '../../../src/common/log.js';
 import { seededRandom } from '../../../src/common/random.js';
 import { KIB, MIB } from '../../../src/common/units.js';
 import { eventually } from '../../../src/contracts/case.js';
@@ -18,15 +21,18 @@ import { mutate } from '../../support/fuzz.js';
 import { trustFrom } from '../../support/zone.js';
 import { ack, hex, init, segment } from './raw-peer.js';
 
-const quiche = await loadQuiche();
+/** quinn where it is built, and otherwise quiche. CI runs this file both ways. */
+const engine = await loadEngine('auto', silentLogger);
 const ALPN = { alpn: 'quicclav1' };
 const RETRY = 0xf0;
 
 /** A client's first packet. */
 function initial() {
-  const out = Buffer.alloc(1200);
-  quiche.Connection.connect(null, randomBytes(16), PATH.to, PATH.from, createConfig(quiche, ALPN, undefined)).send(out);
-  return out;
+  const client = engine.connect({ settings: ALPN, host: '10.0.0.1', window: MIB, id: randomBytes(16) });
+  const out = Buffer.alloc(16_000);
+  const length = client.send(out);
+  client.free();
+  return out.subarray(0, length);
 }
 
 /** Sends a packet from a new socket, and resolves to the first answer. */
@@ -44,7 +50,7 @@ async function connected(options = {}) {
 
 /** Bare QUIC streams to a node, on which a test speaks the thesis dialect by hand. */
 async function rawQuic(node, settings = ALPN) {
-  const connection = await dialQuic(quiche, createConfig(quiche, settings, undefined), node.address, settings);
+  const connection = await dialQuic(engine, undefined, node.address, settings);
   onTestFinished(() => connection.destroy());
   await connection.established;
   const talk = (channel) => {
@@ -81,13 +87,18 @@ test('unproved addresses get a small Retry until the certificate is loaded, and 
   expect((await a.layer.dial(b.address)).peer).toBe('dtn://b/');
 });
 
-test('a Retry token is good for one address and connection id, for a short time', () => {
-  const [tokens, client, id, original] = [new RetryTokens(), { host: '::1', port: 1 }, randomBytes(16), randomBytes(8)];
+test('a Retry token of quiche is good for one address and connection id, for a short time', () => {
+  const [tokens, client, id, original] = [
+    new RetryTokens(20_000),
+    { host: '::1', port: 1 },
+    randomBytes(16),
+    randomBytes(8),
+  ];
   const token = tokens.make(client, id, original);
   expect(tokens.check(client, id, token)).toEqual(original);
   expect(tokens.check({ ...client, port: 2 }, id, token)).toBeUndefined();
   expect(tokens.check(client, original, token)).toBeUndefined();
-  expect(new RetryTokens().check(client, id, token)).toBeUndefined();
+  expect(new RetryTokens(20_000).check(client, id, token)).toBeUndefined();
   const later = vi.spyOn(systemClock, 'now').mockReturnValue(performance.now() + 21_000);
   expect(tokens.check(client, id, token)).toBeUndefined();
   later.mockRestore();
@@ -153,42 +164,85 @@ test('data waits for SESS_INIT, a message on the wrong stream is rejected there,
   expect([node.bundles.length, await node.sessions[0].closed]).toEqual([99, 'message type 238 is unknown']);
 });
 
+/** The window that the next connection would get. */
+function nextWindow() {
+  const { window, release } = grantWindow();
+  release();
+  return window;
+}
+
 test('the windows of all connections share a pool, the smallest still carries a bundle, and they come back', async () => {
   const node = await claNode('quiccl', 'dtn://a/');
-  const granted = async () => {
-    const { connection } = await rawQuic(node);
-    return { connection, window: connection.native.stats().peerInitialMaxData };
-  };
-  const all: Awaited<ReturnType<typeof granted>>[] = [];
-  for (let i = 0; i < 30; i++) all.push(await granted());
-  const windows = all.map(({ window }) => window);
-  expect(windows[0]).toBeGreaterThan(6 * MIB);
-  expect(windows.reduce((sum, window) => sum + window)).toBeLessThan(64 * MIB + 30 * 256 * KIB);
-  expect(windows.at(-1)).toBeLessThan(300 * KIB);
+  await eventually('earlier tests have let go', () => nextWindow() > 6 * MIB);
+  const all: Awaited<ReturnType<typeof rawQuic>>[] = [];
+  for (let i = 0; i < 30; i++) all.push(await rawQuic(node));
+  expect(nextWindow()).toBeLessThan(300 * KIB);
   const { a, b, session } = await connected({ streams: 4 });
   const sent = [session, b.sessions[0]].flatMap((side) => [1, 2, 3, 4].map(() => side.send(whole(randomBytes(MIB)))));
   await Promise.all(sent);
   expect([a.bundles.length, b.bundles.length]).toEqual([4, 4]);
   for (const { connection } of all) connection.destroy();
-  await eventually('a large window is granted again', async () => {
-    const { connection, window } = await granted();
-    connection.destroy();
-    return window > 6 * MIB;
-  });
+  await eventually('a large window is granted again', () => nextWindow() > 6 * MIB);
 });
 
-test('a connection that ends lets go of the data that was not read', async () => {
-  const { a, b, session } = await connected();
+test('a peer can make a node hold no more unread data than its window', async () => {
+  const node = await claNode('quiccl', 'dtn://a/');
+  // Streams are not read before SESS_INIT.
+  const { open, control } = await rawQuic(node);
+  const streams = [open(), open(), open()].map(({ channel }) => channel);
+  for (const stream of streams) stream.write(Buffer.alloc(6 * MIB));
+  const taken = () => streams.map(({ backlog }) => 6 * MIB - backlog);
+  await eventually('the window fills', () => taken()[1] > MIB);
+  for (let before = ''; before !== String(taken()); await sleep(200)) before = String(taken());
+  expect(Math.max(...taken())).toBeLessThanOrEqual(4 * MIB);
+  expect(taken().reduce((sum, bytes) => sum + bytes)).toBeLessThanOrEqual(8 * MIB);
+  expect(control.input).toBe('');
+});
+
+test('a quiche connection that ends lets go of the data that was not read', async () => {
+  const { a, b, session } = await connected({ engine: 'quiche' });
   const disk = gate();
   b.onWrite = () => disk.opened;
   void session.send(whole(randomBytes(MIB)));
-  const { native } = b.sessions[0].setup.transport;
+  const { native } = b.sessions[0].setup.transport.engine;
   await eventually('data waits', () => b.counts.bytes > 0 && native.streamReadable(4));
   b.sessions[0].destroy('the test');
   expect(native.streamReadable(4)).toBe(false);
   disk.open();
   await a.sessions[0].closed;
 });
+
+test('a peer may have 64 streams open', async () => {
+  const node = await claNode('quiccl', 'dtn://a/');
+  const { connection } = await rawQuic(node);
+  expect(Array.from({ length: 70 }, () => connection.streams.open()).filter(Boolean).length).toBeOneOf([63, 64]);
+});
+
+test('a client beyond the limit of sessions is told so', async () => {
+  const [a, b] = [await claNode('quiccl', 'dtn://a/'), await claNode('quiccl', 'dtn://b/', { maxSessions: 2 })];
+  await a.layer.dial(b.address);
+  await expect(a.layer.dial(b.address)).rejects.toThrow('the peer has too many connections');
+});
+
+test('a layer that is told to be eager answers its first client with no Retry', async () => {
+  const node = await claNode('quiccl', 'dtn://a/', { eager: true });
+  expect((await ask(node, initial()))[0]).toBeLessThan(RETRY);
+});
+
+test.each([4, 'unlimited'])(
+  'on %s streams, a cut leaves few bundles half sent, whatever their size',
+  async (streams) => {
+    for (const size of [32 * KIB, 600 * KIB]) {
+      const { b, session } = await connected({ streams, packetSize: 1350 });
+      let most = 0;
+      b.onWrite = () => {
+        most = Math.max(most, b.counts.opened - b.bundles.length);
+      };
+      await Promise.all(Array.from({ length: 24 }, () => session.send(whole(randomBytes(size)))));
+      expect([b.bundles.length, most <= 3]).toEqual([24, true]);
+    }
+  },
+);
 
 test.each(['cubic', 'reno', 'bbr'])('%s carries a bundle in packets of the usual size', async (congestion) => {
   const { b, session } = await connected({ congestion, packetSize: 1350 });
@@ -212,5 +266,7 @@ test('start gives a plain reason where the binding is missing', async () => {
     },
   }));
   onTestFinished(() => vi.doUnmock('@matrixai/quic/native/quiche.js'));
-  await expect(claNode('quiccl', 'dtn://a/')).rejects.toThrow('the QUIC library @matrixai/quic is not installed for');
+  await expect(claNode('quiccl', 'dtn://a/', { engine: 'quiche' })).rejects.toThrow(
+    'the QUIC library @matrixai/quic is not installed for',
+  );
 });

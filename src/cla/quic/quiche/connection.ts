@@ -10,8 +10,8 @@ import { captureKeys } from './key-log.js';
  * zone, and never follows a peer to an address that has not been validated.
  */
 export const PATH = { to: { host: '0.0.0.1', port: 1 }, from: { host: '0.0.0.2', port: 1 } };
-/** quiche sends lower values first. */
-const URGENCY = { hastened: 0, usual: 1 };
+/** quiche sends lower values first, and a stream begins at 127. It takes no more than it can send at once. */
+const DATA_URGENCY = 200;
 const SHUTDOWN_READ = 0;
 const NOTHING = new Uint8Array(0);
 
@@ -99,13 +99,9 @@ export class QuicheConnection implements EngineConnection {
   open(id: number): boolean {
     if (this.native.peerStreamsLeftBidi() === 0) return false;
     // This makes the stream exist, so that it counts against the peer's limit before its first byte.
-    this.attempt(() => this.native.streamPriority(id, URGENCY.usual, false));
+    this.attempt(() => this.native.streamPriority(id, DATA_URGENCY, false));
     this.unfinished.add(id);
     return true;
-  }
-
-  hasten(id: number): void {
-    this.attempt(() => this.native.streamPriority(id, URGENCY.hastened, true));
   }
 
   readable(): number[] {
@@ -134,7 +130,7 @@ export class QuicheConnection implements EngineConnection {
   }
 
   readDatagram(): Buffer | undefined {
-    const bytes = this.attempt(() => this.native.dgramRecvVec());
+    const bytes = this.native.dgramRecvQueueLen() > 0 ? this.attempt(() => this.native.dgramRecvVec()) : undefined;
     return bytes && asBuffer(bytes);
   }
 

@@ -88,10 +88,6 @@ export class QuinnConnection implements EngineConnection {
     return this.call.open_stream(this.handle) === 1;
   }
 
-  hasten(id: number): void {
-    this.call.hasten(this.handle, id);
-  }
-
   readable(): number[] {
     const ids: number[] = [];
     const next = (from: number) => this.call.next_readable(this.handle, from);
@@ -136,7 +132,7 @@ export class QuinnConnection implements EngineConnection {
     return { window: saved.readDoubleLE(0), rtt: saved.readDoubleLE(8), loss: saved.readDoubleLE(16) };
   }
 
-  resumePath({ window, rtt, loss }: SavedPath): void {
-    this.call.resume_path(this.handle, window, rtt, loss);
+  resumePath({ window, rtt, loss }: SavedPath): boolean {
+    return this.call.resume_path(this.handle, window, rtt, loss) === 1;
   }
 }

@@ -6,18 +6,22 @@ import { systemClock } from '../../../common/clock.js';
 import { messageOf, ProphetError } from '../../../common/errors.js';
 import type { Logger } from '../../../common/log.js';
 import { MIB } from '../../../common/units.js';
+import type { TlsCredentials } from '../../../trust/types.js';
 import type { Gate, Initial, QuicEngine, Setup } from '../engine.js';
 import { type QuicSettings, tokenLifetimeOf } from '../settings.js';
 import { decodeEnding, QuinnConnection } from './connection.js';
 import { Handshake } from './handshake.js';
 import { compile, Instance } from './instance.js';
 import { encodeInitial, encodeSetup } from './records.js';
+import { rehearse } from './rehearsal.js';
 
 /** An instance cannot give memory back. One that has grown past this is replaced once it has no connection. */
-const LARGEST_IDLE = 16 * MIB;
+const LARGEST_IDLE = 8 * MIB;
 const REMEDY = 'install a release archive, or run "npm run build:quic"';
 
-let compiled: object | undefined;
+/** Every instance in the process shares the compiled code of a file. */
+const compiled = new Map<string, object>();
+let rehearsed = false;
 
 /** Only looks for the module. That is read and compiled when a first connection needs it, so an idle node saves it. */
 export function loadQuinn(log: Logger, now = systemClock.now): QuinnEngine {
@@ -42,8 +46,11 @@ export class QuinnEngine implements QuicEngine {
     private readonly now: () => number,
   ) {}
 
-  prepare(): void {
+  prepare(credentials?: TlsCredentials): void {
     this.running();
+    if (rehearsed || !credentials) return;
+    rehearsed = true;
+    rehearse(this, credentials);
   }
 
   connect(setup: Setup): QuinnConnection {
@@ -97,8 +104,9 @@ export class QuinnEngine implements QuicEngine {
       for (const connection of connections) connection.onFailure?.();
     };
     try {
-      compiled ??= compile(readFileSync(this.file));
-      this.current = { instance: new Instance(compiled, this.now, failed), connections };
+      const module = compiled.get(this.file) ?? compile(readFileSync(this.file));
+      compiled.set(this.file, module);
+      this.current = { instance: new Instance(module, this.now, failed), connections };
     } catch (error) {
       throw new ProphetError('UNAVAILABLE', `${this.file} does not load: ${messageOf(error)} (${REMEDY})`);
     }

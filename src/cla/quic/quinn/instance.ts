@@ -15,7 +15,7 @@ export const INPUT_BYTES = 128 * 1024;
 // biome-ignore format: a plain list
 const FUNCTIONS = [
   'input', 'output', 'output_length', 'connect', 'is_proved', 'retry', 'refuse', 'accept', 'free', 'receive', 'send',
-  'timeout', 'on_timeout', 'is_established', 'ending', 'close', 'ping', 'peer_idle_timeout', 'open_stream', 'hasten',
+  'timeout', 'on_timeout', 'is_established', 'ending', 'close', 'ping', 'peer_idle_timeout', 'open_stream',
   'next_readable', 'read', 'write', 'finish', 'read_datagram', 'write_datagram', 'largest_datagram', 'saved_path',
   'resume_path',
 ] as const;

@@ -15,14 +15,14 @@ import {
 } from '../settings.js';
 import type { Handshake } from './handshake.js';
 
-/** Path MTU discovery goes no higher than Ethernet, with an IPv6 header. */
-const LARGEST_PROBE = 1452;
+/** Path MTU discovery goes no higher than what Ethernet holds after the headers. */
+const LARGEST_PROBE = { ipv4: 1472, ipv6: 1452 };
 /** Until it is measured. A lost packet of the handshake is repeated after three of these. */
 const FIRST_ROUND_TRIP = 100;
 
 export function encodeSetup({ settings, credentials, host, window, id }: Setup, { own }: Handshake): Buffer {
   const { congestion = 'auto' } = settings;
-  const largest = packetSizeFor(host, settings, LARGEST_PROBE);
+  const largest = packetSizeFor(host, settings, host.includes(':') ? LARGEST_PROBE.ipv6 : LARGEST_PROBE.ipv4);
   const fields = new FieldWriter()
     .u32(window)
     .u32(MAX_STREAMS)
