@@ -77,7 +77,8 @@ impl Setup {
             .initial_rtt(Duration::from_millis(self.initial_rtt.into()))
             .initial_mtu(self.first_packet_size)
             .mtu_discovery_config(discovery)
-            .send_fairness(false)
+            // Without this, quinn would finish a stream before it looks at priorities.
+            .send_fairness(true)
             .allow_spin(false);
         let bbr = (self.congestion == b"bbr").then(SharedBbr::default);
         config.congestion_controller_factory(match &bbr {

@@ -51,6 +51,13 @@ test('the rate follows a link that slows down, recovers, and goes away for a whi
   }
 });
 
+test('a control message overtakes the data that waits', () => {
+  const path = settled({ rate: 1.25e5, rtt: 40 });
+  expect(path.client.write(0, Buffer.alloc(20))).toBe(20);
+  path.run(200);
+  expect(path.ends[1].read(0, Buffer.alloc(99))).toEqual([20, false]);
+});
+
 describe('path MTU discovery', () => {
   test.each([
     [1500, 1472],

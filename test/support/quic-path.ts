@@ -80,5 +80,5 @@ export function quicPath(terms, { seed = 1, saved = undefined, settings = {} } =
     return path.received - before;
   }
 
-  return Object.assign(path, { run, client: ends[0] });
+  return Object.assign(path, { run, ends, client: ends[0] });
 }

@@ -246,6 +246,8 @@ impl Bbr {
     }
 
     fn review_trial(&mut self, now: Instant) {
+        // A jump that was never needed has lapsed once start-up has got there by itself, or has ended.
+        self.trial.take_if(|trial| !trial.has_begun() && (self.window >= trial.jump || self.phase != Phase::Startup));
         let Some(trial) = &mut self.trial else { return };
         match trial.review(now, &self.path, self.packet) {
             Verdict::Pending => return,

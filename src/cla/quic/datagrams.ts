@@ -1,14 +1,20 @@
 import type { EngineConnection } from './engine.js';
+import { DATAGRAM_BUFFER } from './settings.js';
+
+/** What a datagram takes beside its bytes. */
+const OVERHEAD = 256;
 
 interface Batch {
   datagrams: Uint8Array[];
   resolve(sent: boolean): void;
 }
 
-/** The datagrams of one connection (RFC 9221). Those that come before `accept` wait in the engine, as far as it has room. */
+/** The datagrams of one connection (RFC 9221). Those that come before `accept` wait, as far as there is room. */
 export class Datagrams {
   private readonly queue: Batch[] = [];
   private take: ((datagram: Buffer) => void) | undefined;
+  private readonly early: Buffer[] = [];
+  private earlyBytes = 0;
   private detached = false;
 
   constructor(
@@ -23,7 +29,7 @@ export class Datagrams {
 
   accept(take: (datagram: Buffer) => void): void {
     this.take = take;
-    this.wake();
+    for (const datagram of this.early.splice(0)) take(datagram);
   }
 
   /** Resolves to whether the engine took them all before the connection ended. That says nothing of their arrival. */
@@ -33,11 +39,13 @@ export class Datagrams {
     return new Promise((resolve) => this.queue.push({ datagrams, resolve }));
   }
 
+  /** None is left in the engine, where a tiny one can keep a whole packet alive. */
   read(): void {
-    while (this.take && !this.detached) {
+    while (!this.detached) {
       const datagram = this.engine.readDatagram();
       if (!datagram) return;
-      this.take(datagram);
+      if (this.take) this.take(datagram);
+      else this.keep(datagram);
     }
   }
 
@@ -55,5 +63,10 @@ export class Datagrams {
   detach(): void {
     this.detached = true;
     for (const { resolve } of this.queue.splice(0)) resolve(false);
+  }
+
+  private keep(datagram: Buffer): void {
+    this.earlyBytes += datagram.length + OVERHEAD;
+    if (this.earlyBytes <= DATAGRAM_BUFFER) this.early.push(datagram);
   }
 }

@@ -25,7 +25,7 @@ export const MIN_PACKET = 1200;
 export const MAX_PACKET = 16_000;
 /** Streams that a peer may have open. Each can have one bundle on its way to the store. */
 export const MAX_STREAMS = 64;
-/** The datagrams that an engine holds in each direction. Past it, one that arrives takes the place of another. */
+/** The datagrams that a connection holds in each direction. Past it, those that arrive are lost. */
 export const DATAGRAM_BUFFER = 256 * KIB;
 
 export const idleTimeoutOf = ({ linkRate }: QuicSettings): number => limitAt(linkRate, MINUTE);

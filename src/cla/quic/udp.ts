@@ -39,6 +39,7 @@ export function sendUdp(socket: Socket, packet: Uint8Array, to: Address, failed?
   try {
     socket.send(packet, to.port, to.host, failed && ((error) => error && failed(error)));
   } catch (error) {
-    failed?.(error);
+    // Not at once, since the caller is in the middle of sending.
+    if (failed) queueMicrotask(() => failed(error));
   }
 }

@@ -1,6 +1,7 @@
+import { Alarm } from '../../common/alarm.js';
 import type { Clock } from '../../common/clock.js';
 import { KIB, MIB, MINUTE } from '../../common/units.js';
-import { unknownExtension } from '../session/receiver.js';
+import { broken, unknownExtension } from '../session/receiver.js';
 import type { BundleSink, Refusal } from '../types.js';
 import { FieldReader } from '../wire/fields.js';
 import type { Segment } from '../wire/messages.js';
@@ -42,7 +43,11 @@ export class DatagramReceiver {
   private readonly unfinished = new Map<bigint, Unfinished>();
   private bytes = 0;
 
-  constructor(private readonly host: ReceiverHost) {}
+  private readonly expiry: Alarm;
+
+  constructor(private readonly host: ReceiverHost) {
+    this.expiry = new Alarm(host.clock, () => this.expire());
+  }
 
   take(datagram: Buffer): void {
     const read = parse(datagram);
@@ -53,6 +58,7 @@ export class DatagramReceiver {
   }
 
   close(): void {
+    this.expiry.stop();
     for (const id of this.unfinished.keys()) this.forget(id);
   }
 
@@ -73,6 +79,7 @@ export class DatagramReceiver {
     this.unfinished.delete(id);
     if (bundle.parts.size === count) void this.store(bundle);
     else this.unfinished.set(id, bundle);
+    this.expiry.by(bundle.heardAt + PATIENCE);
     return undefined;
   }
 
@@ -89,18 +96,24 @@ export class DatagramReceiver {
 
   private makeRoom(cost: number, keep: bigint): boolean {
     const fits = () => this.bytes + cost <= BUDGET.session && this.host.held.bytes + cost <= BUDGET.layer;
-    for (const [id, { heardAt }] of this.unfinished) {
-      if (fits() && this.host.clock.now() - heardAt < PATIENCE) break;
+    for (const id of this.unfinished.keys()) {
+      if (fits()) break;
       if (id !== keep) this.forget(id);
     }
     return fits();
   }
 
+  private expire(): void {
+    for (const [id, { heardAt }] of this.unfinished) {
+      if (this.host.clock.now() >= heardAt + PATIENCE) this.forget(id);
+      else this.expiry.by(heardAt + PATIENCE);
+    }
+  }
+
   private async store(bundle: Unfinished): Promise<void> {
-    const sink = this.host.open(bundle.total);
     const bytes = Buffer.concat([...bundle.parts].sort(([a], [b]) => a - b).map(([, part]) => part));
     bundle.parts.clear();
-    const refusal = 'reason' in sink ? sink : await fill(sink, bytes);
+    const refusal = await fill(this.host, bytes).catch(broken);
     this.charge(bundle, -bundle.charged);
     if (refusal) this.host.dropped(refusal);
   }
@@ -130,7 +143,9 @@ function parse(datagram: Buffer): [Segment, Buffer] | undefined {
   }
 }
 
-async function fill(sink: BundleSink, bytes: Buffer): Promise<Refusal | undefined> {
+async function fill(host: ReceiverHost, bytes: Buffer): Promise<Refusal | undefined> {
+  const sink = host.open(bytes.length);
+  if ('reason' in sink) return sink;
   const refusal = await sink.write(bytes);
   if (!refusal) return sink.end();
   sink.abort(refusal.reason === 'not-acceptable');

@@ -155,6 +155,6 @@ export function unknownExtension(extensions: Segment['extensions']): Refusal | u
 }
 
 /** Sinks promise not to reject. If one does, the bundle is not stored and the peer must keep it. */
-function broken(error: unknown): Refusal {
+export function broken(error: unknown): Refusal {
   return { reason: 'unknown', detail: String(error) };
 }

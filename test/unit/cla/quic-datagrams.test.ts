@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { Datagrams } from '../../../src/cla/quic/datagrams.js';
 import { DatagramReceiver } from '../../../src/cla/quiccl/datagram-receiver.js';
 import { DatagramSender } from '../../../src/cla/quiccl/datagram-sender.js';
 import { QUICCL } from '../../../src/cla/quiccl/dialects.js';
@@ -10,11 +11,12 @@ import { eventually } from '../../../src/contracts/case.js';
 import { whole } from '../../../src/contracts/cla-node.js';
 import { claNode } from '../../support/cla.js';
 import { mutate } from '../../support/fuzz.js';
+import { VirtualClock } from '../../support/virtual-clock.js';
 
 function receiving(held = { bytes: 0 }) {
-  const state = { now: 0, held, stored: [], dropped: [], disk: Promise.resolve(undefined) };
+  const state = { clock: new VirtualClock(), held, stored: [], dropped: [], disk: Promise.resolve(undefined) };
   const receiver = new DatagramReceiver({
-    clock: { now: () => state.now },
+    clock: state.clock,
     transferMru: 2 * MIB,
     held,
     open: () => ({ write: (bytes) => void state.stored.push(bytes), end: () => state.disk, abort() {} }),
@@ -82,7 +84,7 @@ test('a repeated segment counts once, and the notified service is taken too', ()
   expect(stored).toEqual([Buffer.alloc(2000)]);
 });
 
-test('unfinished bundles give way to newer ones and to time, within 4 MiB a session and 32 MiB a layer', () => {
+test('unfinished bundles give way to newer ones and to time, within 4 MiB a session and 32 MiB a layer', async () => {
   const held = { bytes: 0 };
   const sessions = Array.from({ length: 10 }, () => receiving(held));
   const flood = ({ receiver }) => {
@@ -96,9 +98,8 @@ test('unfinished bundles give way to newer ones and to time, within 4 MiB a sess
   for (const session of sessions) flood(session);
   expect([held.bytes > 30 * MIB, held.bytes <= 32 * MIB]).toEqual([true, true]);
   for (const { receiver } of sessions.slice(1)) receiver.close();
-  first.now += 2 * MINUTE;
-  first.receiver.take(segment({ id: 5000n }));
-  expect(held.bytes).toBeLessThan(20 * KIB);
+  await first.clock.advance(MINUTE);
+  expect(held.bytes).toBe(0);
 });
 
 test('bundles that wait for a stalled disk count against the same bound', () => {
@@ -106,6 +107,22 @@ test('bundles that wait for a stalled disk count against the same bound', () => 
   for (let id = 0n; id < 1000n; id++) state.receiver.take(segment({ id, count: 1, total: 1000 }));
   expect(state.held.bytes).toBeLessThanOrEqual(4 * MIB);
   expect(state.dropped).toContain('datagrams come faster than they are stored');
+});
+
+test('a sink that breaks costs its bundle and nothing else', async () => {
+  const state = Object.assign(receiving(), { disk: Promise.reject(new Error('the disk is gone')) });
+  state.receiver.take(segment({ count: 1, total: 1000 }));
+  await eventually('it is reported', () => state.dropped.join().includes('the disk is gone'));
+  expect(state.held.bytes).toBe(0);
+});
+
+test('datagrams that come before the session are taken out of the engine, and only 256 KiB of them are kept', () => {
+  let left = 5000;
+  const datagrams = new Datagrams({ readDatagram: () => (left-- > 0 ? Buffer.alloc(768) : undefined) }, () => {});
+  datagrams.read();
+  const kept = [];
+  datagrams.accept((datagram) => kept.push(datagram));
+  expect([left, kept.length]).toEqual([-1, 256]);
 });
 
 test('mutated datagrams never throw, and leave nothing held', async () => {

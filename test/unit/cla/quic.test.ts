@@ -212,6 +212,12 @@ test('a quiche connection that ends lets go of the data that was not read', asyn
   await a.sessions[0].closed;
 });
 
+test('a dial whose very first send throws harms no other connection', async () => {
+  const { a, session } = await connected();
+  await expect(a.layer.dial({ host: '127.0.0.1', port: 0 })).rejects.toThrow('cannot reach');
+  expect(await session.send(whole(randomBytes(99)))).toEqual({ outcome: 'acknowledged' });
+});
+
 test('a peer may have 64 streams open', async () => {
   const node = await claNode('quiccl', 'dtn://a/');
   const { connection } = await rawQuic(node);
