@@ -54,6 +54,7 @@ export class Sender {
   private readonly queue: Queued[] = [];
   private readonly unanswered = new Map<bigint, Outgoing>();
   private readonly outlets: Outlet[] = [];
+  private latest: Outlet | undefined;
   private nextId = 0n;
 
   constructor(private readonly options: SenderOptions) {}
@@ -113,6 +114,7 @@ export class Sender {
       const outlet = fits || !this.outlets.some(({ writing }) => writing) ? this.chooseOutlet() : undefined;
       if (!outlet) return;
       this.queue.shift();
+      this.latest = outlet;
       const least = Math.min(throttle.largestSegment, Math.ceil(bundle.length / MOST_FIXED_SEGMENTS));
       const fixedSize = counted ? Math.max(least, throttle.segmentSize) : undefined;
       const transfer = { bundle, resolve, id: this.nextId++, outlet, segments: 0, fixedSize, sent: 0, acknowledged: 0 };
@@ -123,17 +125,18 @@ export class Sender {
     }
   }
 
-  /** An idle stream comes before a new one, and a new one before pipelining. */
+  /**
+   * An idle stream comes before a new one, and a new one before pipelining. That is only on the stream used last,
+   * since QUIC keeps an order among streams but not among the bundles of several.
+   */
   private chooseOutlet(): Outlet | undefined {
     const { policy } = this.options;
-    let best: Outlet | undefined;
-    for (const outlet of this.outlets) {
-      if (!outlet.writing && outlet.lane.hasRoom && (!best || outlet.unanswered < best.unanswered)) best = outlet;
-    }
-    if (best?.unanswered === 0) return best;
+    const usable = ({ writing, lane }: Outlet): boolean => !writing && lane.hasRoom;
+    const idle = this.outlets.find((outlet) => outlet.unanswered === 0 && usable(outlet));
+    if (idle) return idle;
     const mayOpen = policy === 'unlimited' || this.outlets.length < (policy === 'single' ? 1 : policy);
     const lane = mayOpen ? this.options.openLane() : undefined;
-    if (!lane) return policy === 'unlimited' ? undefined : best;
+    if (!lane) return policy !== 'unlimited' && this.latest && usable(this.latest) ? this.latest : undefined;
     this.outlets.push({ lane, unanswered: 0, writing: false });
     return this.outlets.at(-1);
   }
