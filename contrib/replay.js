@@ -2,9 +2,11 @@
 // Runs one real node for each node of a contact trace, each in its own network namespace, and brings a link up between
 // two of them for each contact. The nodes find each other by beacons. Needs root, iproute2 and Linux.
 //
-//   replay.js [TRACE] [--nodes N] [--duration 10m] [--lifetime TIME] [--messages N] [--buffer SIZE] [--json]
+//   replay.js [TRACE] [--nodes N] [--duration 10m] [--lifetime TIME] [--messages N] [--buffer SIZE]
+//             [--rate SIZE] [--sizes LEAST-MOST] [--json]
 //
 // TRACE is as for `prophet sim`. --nodes keeps the busiest N, and --duration squeezes the trace into that time.
+// --rate limits each direction of a link to that many bytes a second.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
@@ -31,6 +33,8 @@ const { assemble } = await load('sim/trace/assemble.js');
 const SHORTEST_CONTACT = 1500;
 /** A veth link carries whatever the nodes can give it. */
 const LINK_BYTES_PER_SECOND = 50e6;
+/** A node notices a new interface, and answers a beacon on it, in about this time. */
+const REALISM = { setup: 150, headers: true, fragments: true };
 
 function cutDown(trace, count = trace.nodes.length, duration = trace.duration) {
   const busyness = trace.nodes.map((_, node) => trace.contacts.filter(({ a, b }) => a === node || b === node).length);
@@ -105,7 +109,7 @@ class Node {
 }
 
 /** Each pair has a /30 of its own. A contact that ends does so in silence, as when a radio goes out of range. */
-function timetable({ contacts, messages }, nodes) {
+function timetable({ contacts, messages, linkBytesPerSecond: rate }, nodes) {
   const pairs = new Map();
   const setLink = (a, b, state) => {
     if (!pairs.has(`${a} ${b}`)) {
@@ -116,6 +120,8 @@ function timetable({ contacts, messages }, nodes) {
         [b, a, 2],
       ]) {
         ip(`-n ${nodes[node].space} addr add 10.${n >> 16}.${(n >> 8) & 255}.${(n & 255) + host}/30 dev to${other}`);
+        const limit = `qdisc add dev to${other} root tbf rate ${8 * rate}bit burst 4000 latency 100ms`;
+        if (rate < LINK_BYTES_PER_SECOND) ip(`netns exec ${nodes[node].space} tc ${limit}`);
       }
     }
     for (const [node, other] of [
@@ -183,7 +189,7 @@ async function replay(scenario, signal) {
   }
 }
 
-const names = ['nodes', 'duration', 'lifetime', 'messages', 'buffer'];
+const names = ['nodes', 'duration', 'lifetime', 'messages', 'buffer', 'rate', 'sizes'];
 const options = { ...Object.fromEntries(names.map((name) => [name, { type: 'string' }])), json: { type: 'boolean' } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });
 const given = (name, parse) => (values[name] === undefined ? undefined : parse(values[name]));
@@ -197,7 +203,8 @@ const scenario = completeScenario(trace, {
   lifetime: given('lifetime', parseDuration),
   messages: given('messages', Number),
   bufferBytes: given('buffer', parseSize),
-  linkBytesPerSecond: LINK_BYTES_PER_SECOND,
+  sizes: given('sizes', (text) => text.split('-').map(parseSize)),
+  linkBytesPerSecond: given('rate', parseSize) ?? LINK_BYTES_PER_SECOND,
 });
 console.error(
   `${scenario.nodes.length} nodes, ${scenario.contacts.length} contacts, ${Math.round(scenario.duration / 1000)} s`,
@@ -205,14 +212,15 @@ console.error(
 
 const stop = new AbortController();
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
-const simulated = metricsOf(simulate(scenario, { ...profile('default', scenario.lifetime), seed: 1, parallel: true }));
-const result = { ...(await replay(scenario, stop.signal)), simulated };
+const setup = { ...profile('default', scenario.lifetime), seed: 1, parallel: true };
+const [simulated, realistic] = [{}, REALISM].map((realism) => metricsOf(simulate(scenario, { ...setup, ...realism })));
+const result = { ...(await replay(scenario, stop.signal)), simulated, realistic };
 if (values.json) {
   console.log(JSON.stringify(result));
 } else {
   const share = ({ delivered, created }) => `${delivered} of ${created} (${(delivered / created).toFixed(3)})`;
   console.log(
-    `Delivered ${share(result)}, ${result.deliveredTwice} twice. The simulator delivers ${share(simulated)}.`,
+    `Delivered ${share(result)}, ${result.deliveredTwice} twice. The simulator delivers ${share(simulated)}, and with headers, fragments and set-up ${share(realistic)}.`,
   );
   for (const [when, { meanRss, maxRss, maxDescriptors }] of [
     ['start', result.atStart],

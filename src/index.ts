@@ -54,7 +54,7 @@ export type { Clock, Timer } from './common/clock.js';
 export { type ErrorCode, ProphetError } from './common/errors.js';
 export type { LogFields, Logger } from './common/log.js';
 export type { Discovery, DiscoveryHost, Sighting } from './discovery/types.js';
-export type { Candidate, RoutingParameters, Strategy, Verdict } from './routing/index.js';
+export type { Candidate, QueuedBundle, RoutingParameters, Strategy, Verdict } from './routing/index.js';
 
 /**
  * Starts a node in this process. `settings` are those of `prophet run`, in camel case; the environment and config

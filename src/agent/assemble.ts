@@ -2,7 +2,7 @@ import type { BundleAgent } from '../bpa/types.js';
 import { nodeOf } from '../bundle/eid.js';
 import type { ConvergenceLayer } from '../cla/types.js';
 import { Alarm } from '../common/alarm.js';
-import { limitedLogger } from '../common/allowance.js';
+import { limitedLogger, limitedWarnings } from '../common/allowance.js';
 import { type Clock, systemClock } from '../common/clock.js';
 import { ProphetError } from '../common/errors.js';
 import { type Logger, silentLogger } from '../common/log.js';
@@ -13,7 +13,7 @@ import { CurrentTrust } from '../trust/current.js';
 import { loadTrust } from '../trust/load.js';
 import { Apps } from './apps/apps.js';
 import { bundleHost } from './bundle-host.js';
-import { parametersOf } from './config/routing.js';
+import { loadOwnPolicies, parametersOf } from './config/routing.js';
 import type { Settings } from './config/settings.js';
 import { checkJobs, checkNextHop, daemonAddress } from './config/values.js';
 import type { NodeContext } from './contact/context.js';
@@ -70,6 +70,7 @@ export async function assemble(
 ): Promise<Assembly> {
   const { dataDir, maxDowntime, certificateDates } = settings;
   const log = limitedLogger(parts.log ?? silentLogger, parts.clock ?? systemClock);
+  const own = await loadOwnPolicies(settings, limitedWarnings(log, parts.clock ?? systemClock));
   const store = await machine.openStore(dataDir, { clock: parts.clock ?? systemClock, log, maxDowntime });
   stops.push(() => store.close());
   const { clock } = store;
@@ -83,10 +84,10 @@ export async function assemble(
 
   const parameters = parametersOf(settings);
   const quota = { bytes: settings.storeLimit, count: settings.maxBundles, queue: settings.queue };
-  const strategy = parts.strategy ?? STRATEGIES[settings.strategy];
+  const strategy = parts.strategy ?? own?.strategy ?? STRATEGIES[settings.strategy];
   const state = new RoutingState(
     store,
-    { nodeIds, parameters, strategy, quota, gateways: settings.gateway },
+    { nodeIds, parameters, strategy, quota: { ...quota, own: own?.queue }, gateways: settings.gateway },
     accessTo(agent),
     log,
   );

@@ -1,5 +1,5 @@
 import { SECOND } from '../common/units.js';
-import type { Outcome } from './simulate.js';
+import type { Outcome } from './fates.js';
 
 export interface Delivery {
   created: number;

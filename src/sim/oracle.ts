@@ -28,7 +28,7 @@ export function oracleLatencies({ nodes, contacts, messages, lifetime }: Scenari
   const contactsOf = nodes.map((): Contact[] => []);
   for (const contact of contacts) for (const node of [contact.a, contact.b]) contactsOf[node]?.push(contact);
   return messages.map((message) => {
-    const arrival = earliestArrival(contactsOf, message, message.at + lifetime);
+    const arrival = earliestArrival(contactsOf, message, message.at + (message.lifetime ?? lifetime));
     return arrival === undefined ? undefined : arrival - message.at;
   });
 }

@@ -13,6 +13,8 @@ export interface Message {
   from: number;
   to: number;
   size: number;
+  /** By default that of the scenario. */
+  lifetime?: number;
 }
 
 export interface Trace {
@@ -38,5 +40,6 @@ export function describeScenario(scenario: Scenario): string {
   const { nodes, contacts, duration, origin, messages, lifetime, bufferBytes, linkBytesPerSecond } = scenario;
   const trace = `${nodes.length} nodes and ${contacts.length} contacts in ${formatDuration(duration)} (${origin})`;
   const limits = `buffers of ${formatSize(bufferBytes)}, links of ${formatSize(linkBytesPerSecond)}/s`;
-  return `${trace}; ${messages.length} messages that live ${formatDuration(lifetime)}; ${limits}.`;
+  const lives = `${messages.some((message) => (message.lifetime ?? lifetime) < lifetime) ? 'up to ' : ''}${formatDuration(lifetime)}`;
+  return `${trace}; ${messages.length} messages that live ${lives}; ${limits}.`;
 }

@@ -1,11 +1,11 @@
 import { SECOND } from '../common/units.js';
 import { RFC_PARAMETERS, type RoutingParameters } from '../routing/index.js';
+import type { Outcome } from './fates.js';
 import { type Metrics, metricsOf } from './metrics.js';
 import { estimateMobility, type Mobility } from './mobility.js';
 import { runJobs } from './pool.js';
 import type { Scenario } from './scenario.js';
-import type { Outcome, Setup } from './simulate.js';
-import { makeWorkload } from './workload.js';
+import type { Setup } from './setup.js';
 
 /** A smaller gain in the delivery ratio than this is within what another workload would change. */
 const WORTHWHILE = 0.003;
@@ -23,7 +23,7 @@ export interface Tuning {
   expected: { current: number; tuned: number; gain: number };
 }
 
-function candidatesFor({ parameters }: Setup, mobility: Mobility): [name: string, change: Change][] {
+function candidatesFor({ parameters, strategyFile }: Setup, mobility: Mobility): [name: string, change: Change][] {
   const typicalInterval = Math.max(1, Math.round(mobility.typicalIntervalSeconds)) * SECOND;
   const ageing = (factor: number): Change => ({ timeUnit: Math.ceil(parameters.timeUnit * factor) });
   const { gamma, pEncounterMax } = mobility;
@@ -40,8 +40,10 @@ function candidatesFor({ parameters }: Setup, mobility: Mobility): [name: string
     ['faster ageing', ageing(1 / 3)],
     ['slower ageing', ageing(3)],
     ['less transitivity', { beta: parameters.beta / 2 }],
-    ['grtrmax', { strategy: 'grtrmax' }],
-    ['epidemic', { strategy: 'epidemic' }],
+    ...(strategyFile ? [] : (['grtrmax', 'epidemic'] as const)).map((strategy): [string, Change] => [
+      strategy,
+      { strategy },
+    ]),
   ];
 }
 
@@ -52,8 +54,16 @@ function applied(setup: Setup, { strategy = setup.strategy, ...parameters }: Cha
 const meanDelivery = (outcomes: Outcome[]): number =>
   outcomes.reduce((sum, outcome) => sum + metricsOf(outcome).deliveryRatio, 0) / outcomes.length;
 
-/** Tries candidates against `current`, and measures the best again on fresh workloads, since the best is also the luckiest. */
-export async function tune(scenario: Scenario, current: Setup, progress: (fraction: number) => void): Promise<Tuning> {
+/**
+ * Tries candidates against `current`. The best is also the luckiest, so it is measured again on fresh workloads, which
+ * `withWorkload` makes from a seed.
+ */
+export async function tune(
+  scenario: Scenario,
+  current: Setup,
+  withWorkload: (seed: number) => Scenario,
+  progress: (fraction: number) => void,
+): Promise<Tuning> {
   const mobility = estimateMobility(scenario, RFC_PARAMETERS);
   const tries = candidatesFor(current, mobility);
   const share = tries.length / (tries.length + 2 * CHECKS);
@@ -62,10 +72,7 @@ export async function tune(scenario: Scenario, current: Setup, progress: (fracti
   const candidates = tries.map(([name, change], i) => ({ name, change, ...metricsOf(outcomes[i] as Outcome) }));
   const best = candidates.reduce((a, b) => (b.deliveryRatio > a.deliveryRatio ? b : a));
 
-  const fresh = Array.from({ length: CHECKS }, (_, i) => ({
-    ...scenario,
-    messages: makeWorkload(scenario, scenario.messages.length, scenario.lifetime, current.seed + 1 + i),
-  }));
+  const fresh = Array.from({ length: CHECKS }, (_, i) => withWorkload(current.seed + 1 + i));
   const setups = best === candidates[0] ? [current] : [current, applied(current, best.change)];
   const checks = setups.flatMap((setup) => fresh.map((other) => ({ scenario: other, setup })));
   const checked = await runJobs(checks, (fraction) => progress(share + fraction * (1 - share)));

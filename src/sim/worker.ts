@@ -1,7 +1,16 @@
-import { parentPort, workerData } from 'node:worker_threads';
+import { parentPort } from 'node:worker_threads';
+import { messageOf } from '../common/errors.js';
+import { loadPolicies } from './policies.js';
 import type { Job, WorkerMessage } from './pool.js';
 import { simulate } from './simulate.js';
 
-const { scenario, setup } = workerData as Job;
 const post = (message: WorkerMessage): void => parentPort?.postMessage(message);
-post({ outcome: simulate(scenario, setup, { progress: (fraction) => post({ fraction }) }) });
+
+parentPort?.on('message', async ({ scenario, setup }: Job) => {
+  try {
+    const own = await loadPolicies(setup);
+    post({ outcome: simulate(scenario, setup, { own, progress: (fraction) => post({ fraction }) }) });
+  } catch (error) {
+    post({ fault: messageOf(error) });
+  }
+});

@@ -65,3 +65,19 @@ test.each([
     expect(overheadRatio).toBeLessThanOrEqual(mostOverhead);
   },
 );
+
+const ROUTERS_OF_THE_ONE = { maxprop: 'MaxPropRouter', 'spray-and-wait': 'SprayAndWaitRouter' };
+
+test.skipIf(!hasShared).each([
+  ...['hospital', 'office', 'helsinki', 'mules', 'baboons-slow'].map((name) => ['maxprop', name, 0]),
+  // docs/experiments.md explains this difference.
+  ['maxprop', 'mules-small', 0.06],
+  ...['hospital', 'office', 'helsinki', 'mules-small'].map((name) => ['spray-and-wait', name, 0]),
+])('%s on %s is within .03 of The ONE, plus %f', async (baseline, name, excess) => {
+  const { fineStep } = JSON.parse(readFileSync(join(SHARED, 'traces', name, 'baselines.json'), 'utf8'));
+  // helsinki has only 300 messages, so ties move its figure.
+  const seeds = name === 'helsinki' ? [1, 2, 3, 4, 5] : [1];
+  const runs = await Promise.all(seeds.map((seed) => run(name, { baseline, seed })));
+  const mean = runs.reduce((sum, { deliveryRatio }) => sum + deliveryRatio, 0) / runs.length;
+  expect(Math.abs(mean - excess - fineStep.routers[ROUTERS_OF_THE_ONE[baseline]].deliveryRatio)).toBeLessThan(0.03);
+});

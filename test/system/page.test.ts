@@ -1,10 +1,12 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { get } from 'node:http';
+import { join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { expect, onTestFinished, test } from 'vitest';
+import { tempDir } from '../support/files.js';
 import { foreignPeer } from '../support/foreign-peer.js';
-import { CLI } from '../support/node.js';
+import { CLI, prophet } from '../support/node.js';
 import { startNode } from '../support/nodes.js';
 import { tlv } from '../support/scripted-peer.js';
 
@@ -76,4 +78,27 @@ test("a peer's EID shows as text, a bundle explains itself, and the page needs i
     ['/v1/routes', { authorization }],
   ];
   expect(await Promise.all(tries.map((args) => statusOf(...args)))).toEqual([200, 403, 403, 404]);
+});
+
+test("the simulator's report fits a phone, prints, and saves each plot as a picture that stands alone", async () => {
+  const report = join(tempDir(), 'report.html');
+  const sweep = ['--strategy', 'grtr,maxprop', '--sweep', 'buffer=200kB,5MB', '--seeds', '2', '--messages', '30'];
+  expect((await prophet(['sim', ...sweep, '--html', report])).code).toBe(0);
+  const { page, problems } = await browse(`file://${report}`, PHONE);
+  expect(await page.evaluate('document.documentElement.scrollWidth')).toBeLessThanOrEqual(PHONE.width);
+  const clipped = `[...document.querySelectorAll('svg text')].filter((text) => {
+    const [inner, outer] = [text, text.closest('svg')].map((element) => element.getBoundingClientRect());
+    return inner.left < outer.left || inner.right > outer.right || inner.top < outer.top || inner.bottom > outer.bottom;
+  }).map((text) => text.textContent)`;
+  expect([await page.locator('figure').count(), await page.evaluate(clipped)]).toEqual([7, []]);
+  expect((await page.pdf()).length).toBeGreaterThan(10_000);
+  const [download] = await Promise.all([page.waitForEvent('download'), page.getByText('Save as SVG').first().click()]);
+  const saved = join(tempDir(), download.suggestedFilename());
+  await download.saveAs(saved);
+  await page.goto(`file://${saved}`);
+  const words = await page.evaluate("[...document.querySelectorAll('text')].map((text) => text.textContent)");
+  expect([words, problems]).toEqual([
+    expect.arrayContaining(['Delivery against buffer', '200kB', 'maxprop', 'oracle']),
+    [],
+  ]);
 });

@@ -15,6 +15,7 @@ const afterEndpoint = (change: typeof inFolder) => (text: string, folder: string
 const ANCHORS: Partial<Record<SettingName, typeof inFolder>> = {
   dataDir: inFolder,
   zone: inFolder,
+  strategyFile: inFolder,
   watch: afterEndpoint(inFolder),
   inbox: afterEndpoint(inFolder),
   exec: afterEndpoint((command, folder) =>

@@ -91,6 +91,7 @@ const ROUTING = {
   profile: one('name', "default, or rfc for the RFC's own strategy, policy and parameters", v.choice(PROFILE_NAMES), 'default'),
   strategy: one('name', STRATEGY_NAMES.join(', '), v.choice(STRATEGY_NAMES), (p) => p.strategy),
   queue: list('names', `${QUEUE_NAMES.join(', ')}; later ones break ties`, v.choice(QUEUE_NAMES), (p) => p.queue.join()),
+  strategyFile: optional('file', 'a JavaScript module with a strategy or a queueing policy of your own', v.path),
   pEncounterMax: one('p', 'P_encounter_max', v.fraction, (p) => p.parameters.pEncounterMax),
   pEncounterFirst: one('p', 'P_encounter_first', v.positiveFraction, (p) => p.parameters.pEncounterFirst),
   pFirstThreshold: one('p', 'P_first_threshold', v.fraction, (p) => p.parameters.pFirstThreshold),

@@ -1,7 +1,7 @@
 import type { Eid, NodeId } from '../../bundle/eid.js';
 import { expiryOf } from '../../bundle/info.js';
 import { DAY, formatDuration } from '../../common/units.js';
-import type { RouterView } from '../../routing/index.js';
+import { queueNamesOf, type RouterView } from '../../routing/index.js';
 import type { Assembly } from '../assemble.js';
 import type { RoutingState } from '../state/routing-state.js';
 import { type DaemonStatus, daemonStatus } from './daemon.js';
@@ -130,7 +130,7 @@ export function statusOf(parts: Assembly, startedAt: number): Status {
     destinations: router.view.table.size,
     acks: router.view.acks.size,
     strategy: router.view.strategy.name,
-    queue: quota.queue,
+    queue: queueNamesOf(quota),
     bundleAgent: context.agent.describe(),
     daemon: daemonStatus(parts),
     echo: parts.apps.echo.endpoints,

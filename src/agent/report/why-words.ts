@@ -1,7 +1,7 @@
 import { fitsIpnNode, type NodeId } from '../../bundle/eid.js';
 import { gapsIn, type Range } from '../../bundle/info.js';
 import { formatDuration, formatSize } from '../../common/units.js';
-import { type HeldBundle, isOfStrategy, type Outcome, type QuotaOptions } from '../../routing/index.js';
+import { type HeldBundle, isOfStrategy, type Outcome, type QuotaOptions, queueNamesOf } from '../../routing/index.js';
 import type { Fate, FateReason } from '../state/fates.js';
 import type { DaemonStatus } from './daemon.js';
 
@@ -44,7 +44,7 @@ export function describeFate(fate: Fate, quota: QuotaOptions, acknowledged: bool
   const how: Record<FateReason, string> = {
     acknowledged: describeEvidence(fate),
     collected: 'it was delivered here, and an application has collected it',
-    evicted: `it was evicted by the queueing policy ${quota.queue.join(',')} to stay within ${formatSize(quota.bytes)} and ${quota.count} bundles`,
+    evicted: `it was evicted by the queueing policy ${queueNamesOf(quota).join(',')} to stay within ${formatSize(quota.bytes)} and ${quota.count} bundles`,
     expired: arrived
       ? 'it had arrived here, but expired before an application collected it, and its room was needed'
       : 'its lifetime ran out',

@@ -1,96 +1,141 @@
-import { open } from 'node:fs/promises';
-import { Option } from 'commander';
-import { formatSize } from '../../common/units.js';
-import { STRATEGY_NAMES } from '../../routing/index.js';
-import { communityTrace } from '../../sim/community.js';
-import { htmlReport } from '../../sim/html.js';
-import { readTrace } from '../../sim/load.js';
-import { type Delivery, deliveryOf, type Metrics, metricsOf } from '../../sim/metrics.js';
+import { mkdir, open, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { type Command, Option } from 'commander';
+import { integer } from '../../agent/config/values.js';
+import { formatDuration } from '../../common/units.js';
+import type { Outcome } from '../../sim/fates.js';
+import { deliveryOf, metricsOf } from '../../sim/metrics.js';
 import { oracleLatencies } from '../../sim/oracle.js';
-import { type Job, runJobs } from '../../sim/pool.js';
-import { describeScenario } from '../../sim/scenario.js';
-import type { Outcome } from '../../sim/simulate.js';
-import { type Define, withExamples } from '../command.js';
-import { span } from '../format.js';
-import { type Cell, note, printCsv, printJson, printTable } from '../output.js';
+import { runJobs } from '../../sim/pool.js';
+import { Figures } from '../../sim/report/figures.js';
+import { htmlReport } from '../../sim/report/page.js';
+import { describeScenario, type Scenario } from '../../sim/scenario.js';
+import { BASELINE_NAMES, type Setup, USUAL_COPIES } from '../../sim/setup.js';
+import { type Run, summarise } from '../../sim/summary.js';
+import { checked, type Define, withExamples } from '../command.js';
+import { note } from '../output.js';
 import { Progress } from '../progress.js';
-import { prepareSimulation, type SimulationFlags, withSimulationFlags } from '../simulation.js';
+import { withSimulationFlags } from '../sim/flags.js';
+import { type ExperimentFlags, type PlannedRun, planRuns } from '../sim/plan.js';
+import { introduce } from '../sim/prepare.js';
+import { logHead, logLines, printComparison, printExperiment } from '../sim/results.js';
 
-interface Flags extends SimulationFlags {
+interface Flags extends ExperimentFlags {
   csv?: boolean;
   html?: string;
+  svg?: string;
 }
 
-type Row = { strategy: string; queue?: string } & Delivery & Partial<Metrics>;
+/** Off a terminal, a long experiment says this often how far it is. */
+const REPORTS = 10;
 
-const COLUMNS = [
-  'strategy',
-  'queue',
-  'created',
-  'delivered',
-  'relayed',
-  'deliveryRatio',
-  'overheadRatio',
-  'latencyMedianSeconds',
-  'controlBytes',
-] as const;
-
-function cellsOf({
-  strategy,
-  queue,
-  delivered,
-  deliveryRatio,
-  overheadRatio,
-  latencyMedianSeconds,
-  controlBytes,
-}: Row): Cell[] {
-  const latency = latencyMedianSeconds === null ? undefined : span(latencyMedianSeconds);
-  const control = controlBytes === undefined ? undefined : formatSize(controlBytes);
-  return [strategy, queue, delivered, deliveryRatio.toFixed(3), overheadRatio?.toFixed(1), latency, control];
-}
-
-async function sim(path: string | undefined, flags: Flags): Promise<void> {
-  const trace = path === undefined ? communityTrace(flags.seed) : readTrace(path, flags);
-  const named = flags.strategy === 'all' ? STRATEGY_NAMES : flags.strategy?.toString().split(',');
-  const jobs = await Promise.all(
-    (named ?? [undefined]).map((strategy) => prepareSimulation(trace, { ...flags, strategy })),
-  );
-  const { scenario } = jobs[0] as Job;
-  // Opened first, so that a wrong path does not cost a whole run.
-  const html = flags.html === undefined ? undefined : await open(flags.html, 'w');
-  note(`${scenario.name}: ${describeScenario(scenario)}`);
-
+async function runAll(plan: PlannedRun[], isLong: boolean): Promise<[Run, ...Run[]]> {
   const progress = new Progress('simulating');
-  const running = runJobs(jobs, (fraction) => progress.update(fraction)).finally(() => progress.finish());
-  const bound = oracleLatencies(scenario);
+  let reported = 0;
+  const running = runJobs(plan, (fraction, finished) => {
+    const detail = `${finished} of ${plan.length} runs`;
+    progress.update(fraction, isLong ? detail : '');
+    const step = Math.floor((REPORTS * finished) / plan.length);
+    if (isLong && !process.stderr.isTTY && step > reported) note(detail);
+    reported = step;
+  }).finally(() => progress.finish());
+  const bounds = new Map<Scenario, Outcome['latencies']>();
+  for (const { scenario } of plan) if (!bounds.has(scenario)) bounds.set(scenario, oracleLatencies(scenario));
   const outcomes = await running;
-  const runs = jobs.map(({ setup }, i) => {
-    const outcome = outcomes[i] as Outcome;
-    const metrics = { strategy: setup.strategy, queue: setup.queue.join(), ...metricsOf(outcome) };
-    return { label: `${metrics.strategy} with ${metrics.queue}`, metrics, latencies: outcome.latencies };
-  });
-  await html?.writeFile(htmlReport(scenario, bound, runs)).finally(() => html.close());
+  return plan.map(({ point, strategy, queue, scenario, setup: { seed } }, i): Run => {
+    const [outcome, bound = []] = [outcomes[i] as Outcome, bounds.get(scenario)];
+    return { point, strategy, queue, seed, outcome, bound, metrics: metricsOf(outcome), oracle: deliveryOf(bound) };
+  }) as [Run, ...Run[]];
+}
 
-  const oracle = deliveryOf(bound);
-  const results = runs.map(({ metrics }) => ({ ...metrics, oracle }));
-  const rows: Row[] = [...results, { strategy: 'oracle', ...oracle }];
-  if (flags.json) printJson(results.length === 1 ? results[0] : results);
-  else if (flags.csv) printCsv([COLUMNS, ...rows.map((row) => COLUMNS.map((column) => row[column] ?? undefined))]);
-  else printTable(['STRATEGY', 'QUEUE', 'DELIVERED', 'DELIVERY', 'OVERHEAD', 'LATENCY', 'CONTROL'], rows.map(cellsOf));
+function describeModel({ rtt, setup, headers, fragments, parallel }: Setup): string[] {
+  const parts = [
+    rtt && `a round trip of ${formatDuration(rtt)}`,
+    setup && `${formatDuration(setup)} of set-up`,
+    headers && 'headers',
+    fragments && 'fragments after a cut',
+    parallel && 'transfers on all contacts at once',
+  ].filter(Boolean);
+  return parts.length > 0 ? [`The model has ${parts.join(', ')}.`] : [];
+}
+
+function caveatsOf(plan: PlannedRun[], { seeds = 1 }: Flags): string[] {
+  const fixed = seeds > 1 && plan.some(({ generated }) => !generated);
+  const unequal = plan.some(({ setup }) => setup.baseline && setup.fragments);
+  return [
+    ...(fixed
+      ? [
+          "The trace's own messages are used, so the seeds change only timers and ties. --messages gives each seed a workload.",
+        ]
+      : []),
+    ...(unequal ? ['The baselines make no fragments.'] : []),
+  ];
+}
+
+async function sim(path: string | undefined, flags: Flags, command: Command): Promise<void> {
+  const plan = await planRuns(command, path, flags);
+  const { scenario, setup, point } = plan[0] as PlannedRun;
+  // Opened first, so that a wrong path does not cost a whole run.
+  const [html, log] = await Promise.all(
+    [flags.html, flags.log].map((file) => (file === undefined ? file : open(file, 'w'))),
+  );
+  if (flags.svg !== undefined) await mkdir(flags.svg, { recursive: true });
+  const swept =
+    Object.keys(point).length > 0
+      ? [`That is the first point of the sweep over ${Object.keys(point).join(' and ')}.`]
+      : [];
+  const remarks = [...describeModel(setup), ...swept, ...caveatsOf(plan, flags)];
+  introduce(scenario);
+  for (const line of remarks) note(line);
+
+  const isExperiment = flags.seeds !== undefined || flags.sweep !== undefined;
+  const runs = await runAll(plan, isExperiment);
+  if (isExperiment) printExperiment(runs, flags);
+  else printComparison(runs, flags);
+
+  const groups = summarise(runs);
+  const figures = html || flags.svg !== undefined ? new Figures(groups).all() : [];
+  const about = {
+    name: scenario.name,
+    lines: [[describeScenario(scenario), ...remarks].join(' ')],
+    credit: scenario.credit,
+  };
+  await html?.writeFile(htmlReport(about, groups, figures));
+  if (flags.svg !== undefined)
+    for (const { name, svg } of figures) await writeFile(join(flags.svg, `${name}.svg`), svg);
+  await log?.writeFile(logHead(runs[0]));
+  for (const [i, run] of runs.entries()) await log?.writeFile(logLines(run, (plan[i] as PlannedRun).scenario));
+  await Promise.all([html?.close(), log?.close()]);
 }
 
 export const define: Define = (command) => {
+  const baselines = BASELINE_NAMES.join(' and ');
+  const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, text];
   command
     .description(
-      'Replays a contact trace on virtual time. --strategy takes several names with commas between them, or all.',
+      `Replays a contact trace on virtual time. --strategy takes several names with commas between them, or all, and here also the baselines ${baselines}.`,
     )
     .argument('[trace]', 'a trace file, or a folder with contacts.txt; by default a generated community')
-    .addOption(new Option('--csv', 'print CSV').conflicts('json'))
-    .option('--html <file>', 'also write a report with plots');
+    .option(
+      '--seeds <n>',
+      'run this many seeds from --seed on, and give means with 95% intervals',
+      checked(integer(1, 1000)),
+    )
+    .option('--sweep <name=values>', 'run each value of a flag, as in buffer=1MB,5MB; repeat it for a grid', repeated)
+    .option(
+      '--copies <n>',
+      `the copies of each message under spray-and-wait (default: ${USUAL_COPIES})`,
+      checked(integer(1)),
+    )
+    .addOption(new Option('--csv', 'print CSV, with one row for each run').conflicts('json'))
+    .option('--html <file>', 'also write a report with plots')
+    .option('--svg <dir>', 'also write each plot into a folder')
+    .option('--log <file>', "also write each message's fate and path, as CSV");
   withExamples(
     withSimulationFlags(command),
     'prophet sim',
     'prophet sim --strategy adaptive,grtr,epidemic --html report.html',
     'prophet sim contacts.csv.gz --lifetime 3d --buffer 20MB --profile rfc --json',
+    'prophet sim contacts.csv --strategy adaptive,maxprop --sweep buffer=1MB,5MB,20MB --seeds 5 --csv',
   ).action(sim);
 };

@@ -2,8 +2,7 @@ import { keyOf } from '../../agent/config/settings.js';
 import { ProphetError } from '../../common/errors.js';
 import { csvRow } from '../../common/text.js';
 import { SECOND } from '../../common/units.js';
-import { type DescribedTrace, readTrace } from '../../sim/load.js';
-import { describeScenario } from '../../sim/scenario.js';
+import { completeScenario, type DescribedTrace, readTrace } from '../../sim/load.js';
 import { assemble } from '../../sim/trace/assemble.js';
 import { parseTrace } from '../../sim/trace/parse.js';
 import { type Change, type Tuning, tune } from '../../sim/tune.js';
@@ -13,7 +12,8 @@ import { count, span } from '../format.js';
 import { type NodeFlags, report } from '../node-access.js';
 import { note, print } from '../output.js';
 import { Progress } from '../progress.js';
-import { prepareSimulation, type SimulationFlags, withSimulationFlags } from '../simulation.js';
+import { type SimulationFlags, withSimulationFlags } from '../sim/flags.js';
+import { introduce, prepareSimulation } from '../sim/prepare.js';
 
 type Flags = SimulationFlags & NodeFlags;
 
@@ -84,15 +84,16 @@ export const define: Define = (command) => {
     'prophet tune contacts.csv --lifetime 3d > tuned.toml',
     'prophet tune',
   ).action(async (path: string | undefined, flags: Flags) => {
-    const { scenario, setup, lifetimeChosen } = await prepareSimulation(
-      path === undefined ? await ownTrace(flags) : readTrace(path, flags),
-      flags,
-    );
-    note(`${scenario.name}: ${describeScenario(scenario)}`);
+    const trace = path === undefined ? await ownTrace(flags) : readTrace(path, flags);
+    const { scenario, setup, options } = await prepareSimulation(trace, flags);
+    const lifetimeChosen = options.lifetime !== undefined;
+    const withWorkload = (seed: number) =>
+      completeScenario(trace, { ...options, seed, messages: scenario.messages.length });
+    introduce(scenario);
     const progress = new Progress('tuning');
-    const { change, ...tuning } = await tune(scenario, setup, (fraction) => progress.update(fraction)).finally(() =>
-      progress.finish(),
-    );
+    const { change, ...tuning } = await tune(scenario, setup, withWorkload, (fraction) =>
+      progress.update(fraction),
+    ).finally(() => progress.finish());
     // The lifetime is the user's to choose. The ageing that followed from the one that was tried is part of the result.
     const base = lifetimeChosen ? { lifetime: scenario.lifetime } : { timeUnit: setup.parameters.timeUnit };
     const candidates = tuning.candidates.map(({ change: tried, ...rest }) => ({

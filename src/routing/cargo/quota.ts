@@ -1,7 +1,7 @@
 import type { BundleInfo } from '../../bundle/info.js';
 import { Heap } from '../../common/heap.js';
 import { formatSize } from '../../common/units.js';
-import { POLICIES, type QueueContext, type QueueName } from '../policies/queueing.js';
+import { POLICIES, policiesOf, type QueueContext, type QueueName, type QueuePolicy } from '../policies/queueing.js';
 import { type Amount, type HeldBundle, sizeOf } from './held-bundle.js';
 import type { Inventory } from './inventory.js';
 
@@ -21,7 +21,12 @@ export interface QuotaOptions {
   /** Each bundle costs memory whatever its size. */
   count: number;
   queue: readonly QueueName[];
+  /** Comes before those of `queue`. */
+  own?: QueuePolicy | undefined;
 }
+
+export const queueNamesOf = ({ own, queue }: Pick<QuotaOptions, 'own' | 'queue'>): string[] =>
+  own ? [own.name, ...queue] : [...queue];
 
 /** Chooses what to drop when the store is full. */
 export class Quota {
@@ -113,7 +118,7 @@ export class Quota {
   }
 
   private rank(context: QueueContext): Heap<Ranked> {
-    const [first = POLICIES.fifo, ...others] = this.options.queue.map((name) => POLICIES[name]);
+    const [first = POLICIES.fifo, ...others] = policiesOf(this.options.own, this.options.queue);
     const ranked: Ranked[] = [];
     for (const held of this.bundles.all())
       if (!held.custody && !held.local) ranked.push({ held, tier: this.tierOf(held), score: first(held, context) });

@@ -38,3 +38,38 @@ export const POLICIES = {
 
 export type QueueName = keyof typeof POLICIES;
 export const QUEUE_NAMES = Object.keys(POLICIES) as QueueName[];
+
+/** What a user's own policy knows of a bundle. The names are those of `Candidate`. */
+export interface QueuedBundle {
+  /** This node's predictability for the destination. */
+  own: number;
+  forwards: number;
+  copies: number;
+  hops: number;
+  size: number;
+  /** The share of its lifetime that has passed, and the milliseconds that are left. */
+  age: number;
+  timeLeft: number;
+  /** Higher for a bundle that came later. */
+  arrival: number;
+  isSource: boolean;
+}
+
+/** A queueing policy of the user's. The bundle with the lowest score is dropped first. */
+export interface QueuePolicy {
+  readonly name: string;
+  score(bundle: QueuedBundle, parameters: RoutingParameters): number;
+}
+
+/** The policies in the order in which they are asked. */
+export function policiesOf(own: QueuePolicy | undefined, names: readonly QueueName[]): Policy[] {
+  const named: Policy[] = names.map((name) => POLICIES[name]);
+  if (!own) return named;
+  const first: Policy = (held, { now, parameters, p }) => {
+    const { info, forwards, order: arrival } = held;
+    const times = { age: (now - info.bornAt) / info.lifetime, timeLeft: expiryOf(info) - now };
+    const bundle = { own: p(held), forwards, copies: copiesOf(held), hops: info.hops, size: info.size, arrival };
+    return own.score({ ...bundle, ...times, isSource: info.from === undefined }, parameters);
+  };
+  return [first, ...named];
+}

@@ -9,7 +9,7 @@ const INSTANT = SECOND;
 const byName = new Intl.Collator('en', { numeric: true }).compare;
 
 /** Gives each name an index. The ONE writes node 12 as `12` or `p12`, which are the same node if no `q12` exists. */
-function indexNodes(names: Set<string>): { nodes: string[]; indexOf: (name: string) => number } {
+export function indexNodes(names: Set<string>): { nodes: string[]; indexOf: (name: string) => number } {
   const prefixed = new Map<string, string[]>();
   for (const name of names) {
     const number = /^[a-z]+(\d+)$/.exec(name)?.[1];
@@ -53,7 +53,13 @@ export function assemble(name: string, raw: RawTrace): Trace {
   const contacts = merge(lasting).sort((x, y) => x.start - y.start);
   if (contacts.length === 0) throw new ProphetError('MALFORMED', `${name} holds no contact between two nodes`);
   const messages = raw.messages
-    .map(({ at, from, to, size }) => ({ at: at - first, from: indexOf(from), to: indexOf(to), size }))
+    .map(({ at, from, to, size, lifetime }) => ({
+      at: at - first,
+      from: indexOf(from),
+      to: indexOf(to),
+      size,
+      ...(lifetime && { lifetime }),
+    }))
     .sort((x, y) => x.at - y.at || x.from - y.from || x.to - y.to || x.size - y.size);
   const duration = contacts.reduce((latest, { end }) => Math.max(latest, end), last - first);
   return { name, origin: raw.origin, nodes, contacts, messages, duration };

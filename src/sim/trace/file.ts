@@ -38,7 +38,10 @@ function unpack(bytes: Buffer): Uint8Array {
 /** Gives `read` the text of a file, which may be a gzip or zip archive. Any error then names the file. */
 export function withFile<T>(path: string, read: (text: string) => T): T {
   try {
-    return read(decodeTextFile(unpack(readFileSync(path))));
+    const bytes = unpack(readFileSync(path));
+    if (Buffer.from(bytes.subarray(257, 262)).toString() === 'ustar')
+      throw new Error('it is a tar archive: unpack it, and give one trace');
+    return read(decodeTextFile(bytes));
   } catch (error) {
     const cause = codeOf(error) === 'ERR_BUFFER_TOO_LARGE' ? tooLarge() : error;
     const missing = codeOf(error) === 'ENOENT';

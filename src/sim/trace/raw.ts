@@ -1,3 +1,4 @@
+import { nodeIdOf } from '../../bundle/eid.js';
 import { ProphetError } from '../../common/errors.js';
 
 /** A contact as a file gives it: nodes by name, times in milliseconds from any origin. */
@@ -7,6 +8,8 @@ export interface RawContact {
   start: number;
   /** Infinite if the file ends before the contact does. */
   end: number;
+  /** Where the file gives it. */
+  line?: number;
 }
 
 export interface RawMessage {
@@ -14,6 +17,8 @@ export interface RawMessage {
   from: string;
   to: string;
   size: number;
+  lifetime?: number | undefined;
+  line?: number;
 }
 
 export interface RawTrace {
@@ -22,6 +27,12 @@ export interface RawTrace {
   messages: RawMessage[];
   /** The latest time in the file, where that can be later than every contact and message. */
   last?: number;
+  /** The speed of the links, if the file gives one. */
+  linkBytesPerSecond?: number | undefined;
+  /** Whether the format or the user has said what the times count. If not, they must look right as seconds. */
+  unitKnown?: boolean;
+  /** What the reader had to assume or leave out. */
+  notes?: string[];
 }
 
 /** The fields of one line, trimmed and in lower case. */
@@ -32,9 +43,10 @@ export interface Row {
 
 export const SPREADSHEET_ERROR = /^"?#(n\/a|[a-z/0]+[!?])/;
 const NO_VALUE = ['nan', 'n/a', 'null', 'inf'];
+const DATE_OR_TIME = /^(\d{4}-\d\d-\d\d|\d\d?\/\d\d?\/\d{4}|\d\d?:\d\d(:\d\d)?$)/;
 
-export function rowError({ line }: Row, cause: string): ProphetError {
-  return new ProphetError('MALFORMED', `line ${line}: ${cause}`);
+export function rowError({ line }: { line?: number | undefined }, cause: string): ProphetError {
+  return new ProphetError('MALFORMED', line === undefined ? cause : `line ${line}: ${cause}`);
 }
 
 export function isNumber(text = ''): boolean {
@@ -62,19 +74,36 @@ export function numberAt(row: Row, column: number, what: string): number {
   return value;
 }
 
-/** The two nodes of a row. A spreadsheet may have turned 7 into 7.0 or 007. */
+/** A spreadsheet may have turned 7 into 7.0 or 007, and every endpoint of a node stands for that node. */
+export function nodeName(text: string): string {
+  const number = isNumber(text) ? Number(text.replace(',', '.')) : Number.NaN;
+  return Number.isSafeInteger(number) ? String(number) : (nodeIdOf(text) ?? text);
+}
+
+/** A measurement, a date or a time of day is no name. Some traces write -1 where a scan found nobody. */
+export function isNode(text = ''): boolean {
+  if (text === '' || SPREADSHEET_ERROR.test(text) || NO_VALUE.includes(text) || DATE_OR_TIME.test(text)) return false;
+  const number = isNumber(text) && !/^\d+(e\d+)?$/.test(text) ? Number(text.replace(',', '.')) : 0;
+  return Number.isInteger(number) && number >= 0;
+}
+
+export function nodeAt(row: Row, column: number): string {
+  const text = textAt(row, column, 'node');
+  if (!isNode(text)) throw rowError(row, `"${text.slice(0, 40)}" stands where a node should`);
+  return nodeName(text);
+}
+
 export function pairAt(row: Row, first: number, second: number): { a: string; b: string } {
-  const name = (column: number): string => {
-    const text = textAt(row, column, 'node');
-    if (SPREADSHEET_ERROR.test(text) || NO_VALUE.includes(text))
-      throw rowError(row, `"${text}" stands where a node should`);
-    const number = isNumber(text) ? Number(text.replace(',', '.')) : Number.NaN;
-    return Number.isSafeInteger(number) ? String(number) : text;
-  };
-  return { a: name(first), b: name(second) };
+  return { a: nodeAt(row, first), b: nodeAt(row, second) };
+}
+
+export function isUpAt(row: Row, column: number): boolean {
+  const word = textAt(row, column, 'word "up" or "down"');
+  if (word !== 'up' && word !== 'down') throw rowError(row, `"${word.slice(0, 40)}" is neither "up" nor "down"`);
+  return word === 'up';
 }
 
 export function contactOf(row: Row, pair: { a: string; b: string }, start: number, end: number): RawContact {
   if (end < start) throw rowError(row, 'the contact ends before it starts');
-  return { ...pair, start, end };
+  return { ...pair, start, end, line: row.line };
 }

@@ -18,7 +18,8 @@ function separatorOf(lines: string[]): string | undefined {
 function split(line: string, separator: string | undefined): string[] {
   const delimiter = separator ?? ' ';
   const text = separator ? line : line.trim().replace(/\s+/g, ' ');
-  if (!text.includes('"')) return text.split(delimiter);
+  // A date and its time of day are one field, even where spaces set the fields apart.
+  if (!text.includes('"')) return text.split(separator ?? /(?<!\d\d[-/]\d\d(?:\d\d)?) | (?!\d\d?:\d\d)/);
   try {
     return parse(text, { delimiter, relax_quotes: true, trim: delimiter.trim() !== '' })[0] ?? [];
   } catch {
@@ -40,7 +41,7 @@ function checkNotation(rows: Row[]): void {
 }
 
 /** Splits a text into rows. Blank lines and comments are left out; a commented-out header comes back as `hints`. */
-export function readRows(text: string): { rows: Row[]; hints: Row[] } {
+export function readRows(text: string): { rows: Row[]; hints: Row[]; commas: boolean } {
   const lines = stripVTControlCharacters(text)
     .normalize('NFKC')
     .toLowerCase()
@@ -59,5 +60,5 @@ export function readRows(text: string): { rows: Row[]; hints: Row[] } {
     if (fields.length > 0) (comment ? hints : rows).push({ line: index + 1, fields });
   }
   checkNotation(rows);
-  return { rows, hints };
+  return { rows, hints, commas: separator === ',' };
 }

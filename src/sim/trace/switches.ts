@@ -6,37 +6,41 @@ export interface Switch {
   b: string;
   at: number;
   up: boolean;
+  line: number;
+  /** Where a pair has several radios, the one that it concerns. */
+  radio?: string | undefined;
+}
+
+/** Pairs ups with downs, in any order of rows. */
+export function contactsOf(switches: Switch[]): RawContact[] {
+  const byLink = new Map<string, Switch[]>();
+  for (const change of switches) {
+    const link = [...[change.a, change.b].sort(), change.radio].join('\n');
+    if (!byLink.get(link)?.push(change)) byLink.set(link, [change]);
+  }
+  const inOrder = (x: Switch, y: Switch): number => x.at - y.at || Number(y.up) - Number(x.up);
+  return [...byLink.values()].flatMap((changes) => contactsOfLink(changes.sort(inOrder)));
 }
 
 /**
- * Pairs ups with downs, in any order of rows. Where ups and downs of a pair balance, overlapping contacts nest;
- * where they do not, an up was merely repeated, and the first down ends the contact.
+ * A contact lasts until each of its ups has had a down, so overlapping ones nest. If that never happens, an up was
+ * merely repeated, and the next run of downs ends it. So what a link does later never changes a contact that is over.
  */
-export function contactsOf(switches: Switch[]): RawContact[] {
-  const byPair = new Map<string, Switch[]>();
-  for (const change of switches) {
-    const pair = [change.a, change.b].sort().join('\n');
-    const changes = byPair.get(pair) ?? [];
-    changes.push(change);
-    byPair.set(pair, changes);
-  }
+function contactsOfLink(changes: Switch[]): RawContact[] {
+  let depth = 0;
+  const depths = changes.map(({ up }) => (up ? ++depth : --depth));
+  const lowestFrom = [...depths];
+  for (let i = depths.length - 2; i >= 0; i--) lowestFrom[i] = Math.min(...lowestFrom.slice(i, i + 2));
   const contacts: RawContact[] = [];
-  for (const changes of byPair.values()) {
-    const distinct = [...new Map(changes.map((change) => [`${change.at} ${change.up}`, change])).values()];
-    const surplus = (list: Switch[]): number => list.reduce((sum, { up }) => sum + (up ? 1 : -1), 0);
-    const balanced = [changes, distinct].find((list) => surplus(list) === 0);
-    let open: RawContact | undefined;
-    let depth = 0;
-    for (const { a, b, at, up } of (balanced ?? distinct).sort((x, y) => x.at - y.at || Number(y.up) - Number(x.up))) {
-      depth = Math.max(0, depth + (up ? 1 : -1));
-      if (up && !open) {
-        open = { a, b, start: at, end: Number.POSITIVE_INFINITY };
-        contacts.push(open);
-      } else if (!up && open && (depth === 0 || !balanced)) {
-        open.end = at;
-        open = undefined;
-      }
-    }
+  for (let i = 0; i < changes.length; i++) {
+    const { a, b, at, up, line } = changes[i] as Switch;
+    if (!up) continue;
+    const opened = depths[i] as number;
+    const nests = (lowestFrom[i] as number) < opened;
+    const ends = (): boolean =>
+      nests ? (depths[i] as number) < opened : !changes[i]?.up && changes[i + 1]?.up !== false;
+    while (i < changes.length && !ends()) i++;
+    contacts.push({ a, b, start: at, end: changes[i]?.at ?? Number.POSITIVE_INFINITY, line });
   }
   return contacts;
 }

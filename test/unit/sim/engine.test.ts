@@ -7,25 +7,8 @@ import { completeScenario } from '../../../src/sim/load.js';
 import { metricsOf } from '../../../src/sim/metrics.js';
 import { oracleLatencies } from '../../../src/sim/oracle.js';
 import { simulate } from '../../../src/sim/simulate.js';
+import { run, scenarioOf, seconds, setupFor } from './scenarios.js';
 
-/** Contacts are [a, b, start, end] and messages [at, from, to, size], with times in seconds. */
-function scenarioOf(contacts, messages, more = {}) {
-  return {
-    nodes: [...'abcdefgh'],
-    contacts: contacts.map(([a, b, start, end]) => ({ a, b, start: start * 1000, end: end * 1000 })),
-    messages: messages.map(([at, from, to, size]) => ({ at: at * 1000, from, to, size })),
-    duration: 10_000_000,
-    bufferBytes: 1e9,
-    linkBytesPerSecond: 100_000,
-    lifetime: 5_000_000,
-    ...more,
-  };
-}
-
-const setupFor = ({ lifetime }, more = {}) => ({ ...profile('default', lifetime), seed: 1, ...more });
-const run = (scenario, more = {}) => simulate(scenario, setupFor(scenario, more));
-/** Whole seconds, since control messages add a few milliseconds. */
-const seconds = ({ latencies }) => latencies.map((ms) => (ms === undefined ? 'lost' : Math.round(ms / 1000)));
 const community = completeScenario(communityTrace(1), { seed: 1, messages: 300, bufferBytes: 1e6 });
 
 describe('the model', () => {

@@ -5,7 +5,6 @@ import fc from 'fast-check';
 import { zipSync } from 'fflate';
 import { describe, expect, test } from 'vitest';
 import { ProphetError } from '../../../src/common/errors.js';
-import { htmlReport } from '../../../src/sim/html.js';
 import { completeScenario, readTrace } from '../../../src/sim/load.js';
 import { assemble } from '../../../src/sim/trace/assemble.js';
 import { parseTrace } from '../../../src/sim/trace/parse.js';
@@ -145,13 +144,12 @@ test('any rows give sound contacts or a clear error', () => {
   fc.assert(property, { seed: 1, numRuns: 3000 });
 });
 
-test('a workload follows its seed, and the report escapes what a trace is called', () => {
-  const trace = { ...read(FORMATS.haggle.join('\n')), name: '<script>' };
+test('a workload follows its seed', () => {
+  const trace = read(FORMATS.haggle.join('\n'));
   const [first, again, other] = [1, 1, 2].map((seed) => completeScenario(trace, { seed }));
   expect(first.messages).toEqual(again.messages);
   expect(first.messages).not.toEqual(other.messages);
   expect(first.messages.every(({ from, to, at }) => from !== to && at <= trace.duration - first.lifetime)).toBe(true);
-  expect(htmlReport(first, [1], [])).not.toMatch(/<script|https?:/);
 });
 
 test.skipIf(!hasShared).each([
