@@ -2,7 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { DAY, SECOND } from '../common/units.js';
 import { type Description, parseDescription } from './description.js';
-import type { Scenario, Trace } from './scenario.js';
+import type { Message, Scenario, Trace } from './scenario.js';
 import { assemble, indexNodes } from './trace/assemble.js';
 import { withFile } from './trace/file.js';
 import { parseMessages } from './trace/messages.js';
@@ -49,11 +49,14 @@ const endsOf = (messages: RawMessage[]): string[] => messages.flatMap(({ from, t
 function readContacts(text: string, options: ParseOptions): RawTrace {
   const raw = parseTrace(text, options);
   checkSense(raw);
-  checkMessageTimes(raw.contacts, raw.messages);
+  checkMessageTimes(raw, raw.messages);
   const [stranger] = raw.contacts.length > 0 ? strangersAmong(endsOf(raw.messages), raw) : [];
-  return stranger
-    ? { ...raw, notes: [...(raw.notes ?? []), `messages name the node "${stranger}", which has no contact`] }
-    : raw;
+  const garbled = raw.contacts.find(({ a, b }) => `${a}${b}`.includes('\ufffd'));
+  const notes = [
+    stranger && `messages name the node "${stranger}", which has no contact`,
+    garbled && `line ${garbled.line} has a name that is not UTF-8, so nodes may have been split or merged`,
+  ];
+  return { ...raw, notes: [...(raw.notes ?? []), ...notes.filter((note) => typeof note === 'string')] };
 }
 
 function readWorkload(
@@ -62,8 +65,8 @@ function readWorkload(
   { traceUnit }: ParseOptions,
   count: number | undefined,
 ): RawMessage[] {
-  const messages = parseMessages(text, traceUnit && TIME_UNITS[traceUnit]);
-  checkMessageTimes(raw.contacts, messages);
+  const messages = parseMessages(text, { unit: traceUnit && TIME_UNITS[traceUnit], daily: raw.daily });
+  checkMessageTimes(raw, messages);
   const strangers = strangersAmong(endsOf(messages), raw, count);
   for (const message of messages) {
     const name = [message.from, message.to].find((end) => strangers.has(end));
@@ -115,9 +118,11 @@ export function completeScenario(trace: DescribedTrace, options: ScenarioOptions
   const usual = options.lifetime ?? trace.lifetime ?? Math.min(DAY, Math.ceil(trace.duration / 4 / SECOND) * SECOND);
   const count = options.messages ?? (trace.messages.length || DEFAULTS.messages);
   const given = isGenerated(trace, options) ? makeWorkload(trace, count, usual, options.seed, options) : trace.messages;
-  const messages = given.some(({ lifetime }) => lifetime)
-    ? given.map((message) => ({ lifetime: usual, ...message }))
-    : given;
+  const timed = (message: Message): Message => ({
+    ...message,
+    lifetime: options.lifetime ?? message.lifetime ?? usual,
+  });
+  const messages = given.some(({ lifetime }) => lifetime) ? given.map(timed) : given;
   return {
     ...trace,
     lifetime: messages.reduce((longest, { lifetime = usual }) => Math.max(longest, lifetime), 0),

@@ -119,3 +119,13 @@ test("the manual's example runs in the simulator, and then on a live node", asyn
 test('a baseline is no strategy for a live node', async () => {
   await expect(makeNode('a').start('--strategy', 'maxprop')).rejects.toThrow('"maxprop" is not one of');
 });
+
+test('a queueing policy alone runs under each named strategy, and no output takes the place of an input', async () => {
+  const policy = file('big.mjs', 'export const score = ({ size }) => -size;');
+  const rows = rowsOf(
+    await sim(...SMALL, '--strategy-file', policy, '--strategy', 'grtr', '--sweep', 'queue=fifo', '--csv'),
+  );
+  expect(rows.map(({ strategy, queue }) => `${strategy} ${queue}`)).toEqual(['grtr big,fifo', 'grtr fifo']);
+  const trace = file('trace.csv', 'a,b,start,end\n1,2,0,60');
+  expect([(await prophet(['sim', trace, '--log', trace])).code, readFileSync(trace, 'utf8').length]).toEqual([2, 22]);
+});

@@ -1,7 +1,8 @@
 import { mkdir, open, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import { integer } from '../../agent/config/values.js';
+import { ProphetError } from '../../common/errors.js';
 import { formatDuration } from '../../common/units.js';
 import type { Outcome } from '../../sim/fates.js';
 import { deliveryOf, metricsOf } from '../../sim/metrics.js';
@@ -72,9 +73,21 @@ function caveatsOf(plan: PlannedRun[], { seeds = 1 }: Flags): string[] {
   ];
 }
 
+function checkOutputs(trace: string | undefined, { html, log, workload, strategyFile, config }: Flags): void {
+  const inFolder =
+    trace === undefined ? [] : ['', 'contacts.txt', 'messages.txt', 'scenario.json'].map((name) => join(trace, name));
+  const taken = [...inFolder, workload, strategyFile, config].flatMap((file) => (file ? resolve(String(file)) : []));
+  for (const file of [html, log].filter((name) => name !== undefined)) {
+    if (taken.includes(resolve(file)))
+      throw new ProphetError('USAGE', `${file} is already read or written by this command`);
+    taken.push(resolve(file));
+  }
+}
+
 async function sim(path: string | undefined, flags: Flags, command: Command): Promise<void> {
   const plan = await planRuns(command, path, flags);
   const { scenario, setup, point } = plan[0] as PlannedRun;
+  checkOutputs(path, flags);
   // Opened first, so that a wrong path does not cost a whole run.
   const [html, log] = await Promise.all(
     [flags.html, flags.log].map((file) => (file === undefined ? file : open(file, 'w'))),

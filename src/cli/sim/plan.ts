@@ -102,9 +102,18 @@ async function contendersOn(trace: DescribedTrace, { texts: point, flags }: Poin
   });
   if (!own) return runs;
   const policies = queueNamesOf({ own: own.queue, queue: usual.queue }).join();
-  const taken = own.strategy && named.includes(own.name);
-  const strategy = own.strategy ? `${own.name}${taken ? ' (file)' : ''}` : usual.strategy;
-  return [{ ...shared, strategy, queue: policies, setup: base }, ...runs];
+  if (own.strategy) {
+    const strategy = `${own.name}${named.includes(own.name) ? ' (file)' : ''}`;
+    return [{ ...shared, strategy, queue: policies, setup: base }, ...runs];
+  }
+  // A queueing policy alone runs under each strategy, beside the same strategy without it.
+  if (runs.length === 0) return [{ ...shared, strategy: usual.strategy, queue: policies, setup: base }];
+  const withIt = (run: PlannedRun): PlannedRun => ({
+    ...run,
+    queue: policies,
+    setup: { ...run.setup, strategyFile: usual.strategyFile },
+  });
+  return runs.flatMap((run) => (run.setup.baseline ? [run] : [withIt(run), run]));
 }
 
 /** Every run that the flags call for. Whatever is wrong with them shows now, and not after an hour of other runs. */

@@ -21,6 +21,8 @@ export async function prepareSimulation(
   const layers = await layersOf(flags);
   const given = resolveSettings(layers);
   const lifetime = given.origins.lifetime.from ? given.settings.lifetime : undefined;
+  if (lifetime && lifetimes)
+    throw new ProphetError('USAGE', `--lifetimes cannot go with ${given.origins.lifetime.from}`);
   const limits = { bufferBytes: flags.buffer, linkBytesPerSecond: flags.rate, lifetime };
   const options = { seed, messages, from, to, sizes, lifetimes, ...limits };
   const scenario = completeScenario(trace, options);

@@ -24,8 +24,10 @@ interface Form {
 type Row = { strategy: string; queue?: string } & Delivery & Partial<Metrics>;
 
 const figureCells = (metrics: Partial<Metrics>) => FIGURES.map((name) => metrics[name] ?? undefined);
-const namesOf = ({ point }: Pick<Run, 'point'>): string[] => [...Object.keys(point), 'strategy', 'queue', 'seed'];
-const identity = ({ point, strategy, queue, seed }: Run) => [...Object.values(point), strategy, queue, seed];
+/** The queue has a column in any case. */
+const sweptOf = ({ point }: Run) => Object.entries(point).filter(([name]) => name !== 'queue');
+const namesOf = (run: Run): string[] => [...sweptOf(run).map(([name]) => name), 'strategy', 'queue', 'seed'];
+const identity = (run: Run) => [...sweptOf(run).map(([, value]) => value), run.strategy, run.queue, run.seed];
 
 function cellsOf(row: Row): Cell[] {
   const latency = row.latencyMedianSeconds === null ? undefined : span(row.latencyMedianSeconds);

@@ -58,7 +58,9 @@ export function recogniseColumns(
   const numberOf = (text: string | undefined): number =>
     isNumber(text) ? Number(text?.replace(',', '.')) : Number.NaN;
   const origin = numberOf(rows.find(({ fields }) => isNumber(fields[0]))?.fields[0]);
-  const intervals = mostly(rows, ([, , start, end]) => numberOf(end) >= numberOf(start)) && holdNodes(rows, 0, 1);
+  const oneStart = rows.length >= ENOUGH_ROWS && distinct(rows, 2) === 1;
+  const intervals =
+    !oneStart && mostly(rows, ([, , start, end]) => numberOf(end) >= numberOf(start)) && holdNodes(rows, 0, 1);
   const onGrid = mostly(rows, ([time]) => ((numberOf(time) - origin) * unit) % sighting === 0);
   const sightings = onGrid && holdNodes(rows, 1, 2) && !isTableOfStates(rows);
   if (intervals !== sightings) return intervals ? 'haggle' : 'sociopatterns';

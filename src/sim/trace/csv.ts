@@ -7,7 +7,7 @@ import type { TimeOptions } from './times.js';
 
 /** Beside times in another unit than seconds, a bare duration could be in either. */
 function durationAt(row: Row, { index, unit }: Column, timeUnit = SECOND): number {
-  const fractional = timeUnit < SECOND && row.fields[index]?.includes('.');
+  const fractional = timeUnit < SECOND && /\.\d*[1-9]/.test(row.fields[index] ?? '');
   if (unit === undefined && timeUnit !== SECOND && !fractional) {
     throw rowError(
       row,
@@ -26,9 +26,14 @@ export function readCsv(header: Header, rows: Row[], sighting: number, options: 
     header.one('state'),
   ];
   const schedule = scheduleOf(header, rows, options);
-  const common = { origin: 'columns named in a header', messages: [], unitKnown: schedule.unit !== undefined };
+  const common = {
+    origin: 'columns named in a header',
+    messages: [],
+    unitKnown: schedule.unit !== undefined,
+    daily: schedule.daily,
+  };
   const lasting = header.has('end') || duration !== undefined;
-  if (state && !lasting) {
+  if (state && (!lasting || rows.some(({ fields }) => fields[state.index] === 'down'))) {
     const switches = rows.map((row) => ({
       ...pairAt(row, a, b),
       at: schedule.start(row),
@@ -39,7 +44,9 @@ export function readCsv(header: Header, rows: Row[], sighting: number, options: 
   }
   const contacts = rows.map((row) => {
     const [pair, time] = [pairAt(row, a, b), schedule.start(row)];
-    const end = schedule.end(row) ?? (duration && time + durationAt(row, duration, schedule.unit));
+    const end =
+      schedule.end(row) ??
+      (duration && time + durationAt(row, { ...duration, unit: duration.unit ?? options.unit }, schedule.unit));
     return end === undefined ? contactOf(row, pair, time - sighting, time) : contactOf(row, pair, time, end);
   });
   const notes = lasting

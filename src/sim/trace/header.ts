@@ -14,9 +14,11 @@ const ROLES = {
   duration: /^(contact)?(duration|length|dur|seconds)$/,
   state: /^(state|event|action)$/,
   day: /^day(no|number|index|ofstudy)?$/,
+  month: /^(month|year)$/,
   subject: /^(id|name|(user|host|device|person|vehicle|taxi|cab|bus|driver|animal|individual|tag)(id|name)?)$/,
   x: /^(pos|position)?x(pos|position|coord)?(m)?$/,
   y: /^(pos|position)?y(pos|position|coord)?(m)?$/,
+  z: /^(pos|position)?z(pos|position|coord)?(m)?$/,
   latitude: /^(location|gps)?lat(itude)?(deg)?$/,
   longitude: /^(location|gps)?(lon|lng|long|longitude)(deg)?$/,
   size: /^(size|bytes|sizebytes)$/,
@@ -24,24 +26,29 @@ const ROLES = {
 };
 type Role = keyof typeof ROLES;
 
-const { us, ms, s, min, h, d } = TIME_UNITS;
 const UNITS = new Map(
   Object.entries({
-    us,
-    ms,
-    millis: ms,
-    milliseconds: ms,
-    s,
-    sec: s,
-    secs: s,
-    seconds: s,
-    min,
-    minutes: min,
-    h,
-    hours: h,
-    days: d,
-  }),
+    us: 'us usec micros microseconds',
+    ms: 'ms msec msecs millis milliseconds',
+    s: 's sec secs seconds',
+    min: 'min mins minute minutes',
+    h: 'h hr hrs hour hours',
+    d: 'days',
+  }).flatMap(([unit, words]) => words.split(' ').map((word) => [word, TIME_UNITS[unit as keyof typeof TIME_UNITS]])),
 );
+const TIMES: Role[] = ['start', 'contactTime', 'end', 'duration', 'lifetime'];
+
+/** A unit follows the name of a time, as in `start_ms`, `duration (s)` or `endMinutes`. */
+function meaningOf(field: string): [Role | undefined, unit: number | undefined] {
+  const words = field.split(/[^a-z\d]+/).filter((word) => word !== '');
+  const name = words.join('');
+  for (const [word, unit] of UNITS) {
+    const follows = words.length > 1 ? words.at(-1) === word : word.length > 1 && name.endsWith(word);
+    const role = follows && TIMES.find((key) => ROLES[key].test(name.slice(0, -word.length)));
+    if (role) return [role, unit];
+  }
+  return [(Object.keys(ROLES) as Role[]).find((key) => ROLES[key].test(name)), undefined];
+}
 
 export interface Column {
   index: number;
@@ -55,10 +62,7 @@ export class Header {
 
   constructor(readonly row: Row) {
     for (const [index, field] of row.fields.entries()) {
-      const words = field.split(/[^a-z\d]+/).filter((word) => word !== '');
-      const unit = words.length > 1 ? UNITS.get(words.at(-1) ?? '') : undefined;
-      const name = (unit ? words.slice(0, -1) : words).join('');
-      const role = (Object.keys(ROLES) as Role[]).find((key) => ROLES[key].test(name));
+      const [role, unit] = meaningOf(field);
       if (role) this.columns.set(role, [...this.all(role), { index, unit }]);
     }
     if (!this.columns.has('start')) this.columns.set('start', this.all('contactTime'));
@@ -70,6 +74,11 @@ export class Header {
 
   all(role: Role): Column[] {
     return this.columns.get(role) ?? [];
+  }
+
+  /** Whether it knows what a column holds. */
+  names(column: number): boolean {
+    return [...this.columns.values()].flat().some(({ index }) => index === column);
   }
 
   /** Throws if two columns fit. */

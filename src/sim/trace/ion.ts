@@ -27,7 +27,10 @@ export function readIon(rows: Row[]): RawTrace {
   };
   for (const row of rows) {
     const [command, subject = ''] = row.fields;
-    if (command === '@') reference = parseDate(subject) ?? reference;
+    if (command === '@' && subject !== '0') {
+      reference = parseDate(subject);
+      if (reference === undefined) throw rowError(row, 'the reference time must be a date such as 2026/03/01-14:30:00');
+    }
     if (command === 'a' && subject === 'range' && Number(row.fields[6]) > 1)
       notes.add('the light times of the plan are left out (--rtt)');
     if (subject !== 'contact' || command === 'l' || command === 'i') continue;

@@ -54,9 +54,14 @@ export function parseTrace(
   const top = rows.slice(0, MAX_TITLE_ROWS);
   const times = { unit: traceUnit && TIME_UNITS[traceUnit], commas };
   const is = (name: typeof format, evidence: () => boolean): boolean => (format ? format === name : evidence());
-  if (is('one', () => top.some(isOneRow))) return readOne(rows.slice(Math.max(0, top.findIndex(isOneRow))));
-  if (is('ion', () => rows.some(isIonRow))) return readIon(rows);
-  if (is('movement', () => isMovement(top))) return readMovement(rows, range);
+  const inSeconds = (read: () => RawTrace): RawTrace => {
+    if ((traceUnit ?? 's') === 's') return read();
+    throw rowError(top[0] ?? {}, 'the times of this format are always seconds, so --trace-unit does not apply');
+  };
+  if (is('one', () => top.some(isOneRow)))
+    return inSeconds(() => readOne(rows.slice(Math.max(0, top.findIndex(isOneRow)))));
+  if (is('ion', () => rows.some(isIonRow))) return inSeconds(() => readIon(rows));
+  if (is('movement', () => isMovement(top))) return inSeconds(() => readMovement(rows, range));
   if (!format) refuseOtherFiles([...hints, ...top]);
 
   for (const header of is('csv', () => true) ? [...top, ...hints].map((row) => new Header(row)) : []) {
@@ -86,7 +91,8 @@ function checkHeading(row: Row, intervals: boolean): void {
     header.all(role).some(({ index }) => index !== expected[role]),
   );
   const others = (['duration', 'day', 'x', 'latitude'] as const).flatMap((role) => header.all(role));
-  if (!misplaced && !others.some(({ index }) => !intervals || index < 4 || header.has('day'))) return;
+  const strange = row.fields.some((field, i) => /^(start|end|time|x|y)[^a-z]/.test(field) && !header.names(i) && i < 4);
+  if (!misplaced && !strange && !others.some(({ index }) => !intervals || index < 4 || header.has('day'))) return;
   const names = row.fields.join(', ').slice(0, 120);
   throw rowError(
     row,

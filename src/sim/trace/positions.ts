@@ -21,7 +21,18 @@ export const namesPositions = (header: Header): boolean =>
 function traceOf(origin: string, rows: Row[], fixAt: (row: Row) => Fix, range: number | undefined): RawTrace {
   if (range === undefined)
     throw rowError(rows[0] ?? {}, 'the file holds positions: give the range of the radios, as in --range 50m');
-  const contacts = meetings(rows.map(fixAt), range);
+  const fixes = rows.map(fixAt);
+  const [first] = fixes;
+  if (!first) throw rowError({}, 'there are no rows under the header');
+  if (
+    fixes.every(({ place }) => Math.hypot(...place.map((value, axis) => value - (first.place[axis] ?? 0))) < range / 10)
+  ) {
+    throw rowError(
+      first,
+      `all positions lie within ${range / 10} m: if they are degrees, name their columns lat and lon`,
+    );
+  }
+  const contacts = meetings(fixes, range);
   if (contacts.length === 0) throw rowError({}, `no two nodes ever come within ${range} m of each other (--range)`);
   return { origin: `${origin}, with a range of ${range} m`, contacts, messages: [], unitKnown: true };
 }
@@ -53,10 +64,10 @@ export function readPositions(header: Header, rows: Row[], range: number | undef
   const node = header.indexOf(header.has('a') ? 'a' : 'subject');
   const schedule = scheduleOf(header, rows, options);
   const global = header.has('latitude', 'longitude');
+  const along = (row: Row, axis: 'x' | 'y' | 'z'): number =>
+    header.has(axis) ? numberAt(row, header.indexOf(axis), axis) : 0;
   const placeAt = (row: Row): Fix['place'] =>
-    global
-      ? onEarth(row, header)
-      : [numberAt(row, header.indexOf('x'), 'x'), numberAt(row, header.indexOf('y'), 'y'), 0];
+    global ? onEarth(row, header) : [along(row, 'x'), along(row, 'y'), along(row, 'z')];
   const fixAt = (row: Row): Fix => ({
     node: nodeAt(row, node),
     at: schedule.start(row),
@@ -66,5 +77,6 @@ export function readPositions(header: Header, rows: Row[], range: number | undef
   return {
     ...traceOf(global ? 'latitudes and longitudes' : 'positions in metres', rows, fixAt, range),
     unitKnown: schedule.unit !== undefined,
+    daily: schedule.daily,
   };
 }

@@ -31,6 +31,8 @@ export interface RawTrace {
   linkBytesPerSecond?: number | undefined;
   /** Whether the format or the user has said what the times count. If not, they must look right as seconds. */
   unitKnown?: boolean;
+  /** Whether a day was added to the times. */
+  daily?: boolean;
   /** What the reader had to assume or leave out. */
   notes?: string[];
 }
@@ -76,7 +78,7 @@ export function numberAt(row: Row, column: number, what: string): number {
 
 /** A spreadsheet may have turned 7 into 7.0 or 007, and every endpoint of a node stands for that node. */
 export function nodeName(text: string): string {
-  const number = isNumber(text) ? Number(text.replace(',', '.')) : Number.NaN;
+  const number = isNumber(text) && !/^\d+e\d+$/.test(text) ? Number(text.replace(',', '.')) : Number.NaN;
   return Number.isSafeInteger(number) ? String(number) : (nodeIdOf(text) ?? text);
 }
 

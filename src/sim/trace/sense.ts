@@ -64,12 +64,13 @@ export function checkSense(raw: RawTrace): void {
 }
 
 /** Messages whose times count from another origin than those of the contacts. */
-export function checkMessageTimes(contacts: RawContact[], messages: RawMessage[]): void {
+export function checkMessageTimes({ contacts, daily }: RawTrace, messages: RawMessage[]): void {
   if (contacts.length === 0) return;
   const first = contacts.reduce((least, { start }) => Math.min(least, start), Number.POSITIVE_INFINITY);
   const last = contacts.reduce((most, { start, end }) => Math.max(most, Number.isFinite(end) ? end : start), first);
   const margin = Math.max(30 * DAY, last - first);
-  const stray = messages.find(({ at }) => at < first - margin || at > last + margin);
+  const earliest = daily ? Math.floor(first / DAY) * DAY : first - margin;
+  const stray = messages.find(({ at }) => at < earliest || at > last + margin);
   if (!stray) return;
   const distance = spell(Math.max(first - stray.at, stray.at - last));
   throw rowError(stray, `the message is made ${distance} from any contact: its time must count as theirs do`);

@@ -27,6 +27,8 @@ export interface TimeOptions {
   unit?: number | undefined;
   /** Whether commas separate the fields. Where they do, a point is a decimal one. */
   commas?: boolean | undefined;
+  /** For a workload: whether a day was added to the times of its trace. */
+  daily?: boolean | undefined;
 }
 
 export interface Times {
@@ -74,13 +76,11 @@ function evidentUnit(cells: Cell[], { commas }: TimeOptions): number | undefined
   const values = cells.map(({ text }) => Number(text.replace(',', '.')));
   const [least, most] = [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
   const fractional = cells.filter((_, i) => !Number.isInteger(values[i]));
-  if (least >= SERIAL.least && most <= SERIAL.most && most - least < SERIAL.span && fractional[0]) {
+  const fine = fractional.find(({ text }) => /[.,]\d{3}/.test(text));
+  if (least >= SERIAL.least && most <= SERIAL.most && most - least < SERIAL.span && fine) {
     const precise = fractional.filter(({ text }) => /[.,]\d{6}/.test(text));
     if (precise.length >= 3 && fractional.every(inWholeSeconds)) return DAY;
-    throw rowError(
-      fractional[0].row,
-      `"${fractional[0].text}" may be seconds, or a spreadsheet's count of days: ${GIVE_UNIT}`,
-    );
+    throw rowError(fine.row, `"${fine.text}" may be seconds, or a spreadsheet's count of days: ${GIVE_UNIT}`);
   }
   const grouped = cells.find(({ text }) => POINT_GROUPED.test(text));
   if (!commas && grouped && cells.every(({ text }) => POINT_GROUPED.test(text) || /^\d{1,3}$/.test(text))) {

@@ -131,7 +131,7 @@ test.each([
   ],
   [
     'a day that may or may not count',
-    'day,a,b,start,end\n1,1,2,100,200\n2,1,2,5000,5100',
+    'day,a,b,start,end\n1,1,2,100,200\n2,1,2,50000,51000',
     /line 2: the times may start again each day/,
   ],
   [
@@ -152,7 +152,7 @@ test.each([
   ],
   [
     'a header of other words',
-    lines('p,q,duration,start', (r) => [r.a, r.b, 90, r.start]),
+    lines('p,q,duration,start', (r) => [r.a, r.b, 90 + r.i, r.start]),
     /line 1: the columns "p, q, duration, start" do not name/,
   ],
   ['JSON', '[16090, 20818, 13673, 20067, 22953]', /line 1: .*it is JSON/],
@@ -304,7 +304,7 @@ describe('a scenario folder', () => {
 
   test('may give each message a lifetime, of which the zone has the longest', () => {
     const trace = load({ 'messages.txt': 'time,from,to,size,lifetime_h\n2000,1,2,1kB,30\n3000,2,1,50,' });
-    const { messages, lifetime } = completeScenario(trace, { seed: 1, lifetime: 3_600_000 });
+    const { messages, lifetime } = completeScenario({ ...trace, lifetime: 3_600_000 }, { seed: 1 });
     expect([messages.map((message) => [message.size, message.lifetime / 3_600_000]), lifetime]).toEqual([
       [
         [1000, 30],
@@ -313,4 +313,71 @@ describe('a scenario folder', () => {
       108e6,
     ]);
   });
+});
+
+test.each([
+  [
+    'a day for the end',
+    'a,b,start_date,start_time,end_date,end_time\n1,2,2026-03-01,10:00,2026-03-02,11:00',
+    [[0, 90_000]],
+  ],
+  [
+    'packed days',
+    'day,start,end,a,b\n20260331,50,60,1,2\n20260401,50,60,1,2',
+    [
+      [0, 10],
+      [86_400, 86_410],
+    ],
+  ],
+  [
+    'a day that runs past midnight',
+    'day,start,end,a,b\n1,0,9,1,2\n1,86420,86430,1,2\n2,100,110,1,2',
+    [
+      [0, 9],
+      [86_420, 86_430],
+      [86_500, 86_510],
+    ],
+  ],
+  [
+    'days of the week beside times that run on',
+    'a,b,start,end,day\n1,2,0,9,mon\n1,2,9000,9009,tue',
+    [
+      [0, 9],
+      [9000, 9009],
+    ],
+  ],
+  ['a unit joined to its name', 'a,b,startMs,endMs\n1,2,1000,3000', [[0, 2]]],
+  ['a unit on one of two times', 'a,b,start_mins,end\n1,2,1,3', [[0, 120]]],
+  ['a duration in the unit of the flag', 'a,b,start,duration\n1,2,0,60000.0', [[0, 60]], { traceUnit: 'ms' }],
+  ['a state beside a duration', 'time,a,b,state,duration\n0,1,2,up,0\n50,1,2,down,50', [[0, 50]]],
+  ['seconds that only look like serial dates', 'a,b,start,end\n1,2,36000.5,36010.5', [[0, 10]]],
+  ['a height', 'time,node,x,y,z\n0,a,0,0,0\n0,b,0,0,200\n100,b,0,0,0', [[0, 50]], { range: 100 }],
+])('%s is read', (_, content, expected, options = {}) => {
+  expect(secondsOf(read(content, options)).map((contact) => contact.slice(2))).toEqual(expected);
+});
+
+test.each([
+  [
+    lines('date,time,a,b', (r) => [iso(r.start).slice(0, 10), iso(r.start).slice(11).replaceAll(':', ''), r.a, r.b]),
+    /line 2: .*may be hours and minutes/,
+  ],
+  ['month,day,time,a,b\n3,31,50,1,2\n4,1,50,1,2', /line 1: the date is spread over several columns/],
+  ['a,b,start,duration\n1,2,1772359200000,60000.0', /line 2: .*duration_s or duration_ms/],
+  ['a,b,start_ticks,end_ticks\n1,2,10,20\n2,3,30,40', /line 1: the columns .* do not name/],
+  [lines('', (r) => [r.a, r.b, 1, r.start], ' '), /line 1: the rows fit neither/],
+  ['0 CONN 1 2 up\n60000 CONN 1 2 down', /line 1: .*--trace-unit does not apply/, { traceUnit: 'ms' }],
+  ['@ +1000\na contact +0 +60 1 2 1000', /line 1: the reference time must be a date/],
+  ['time,node,x,y\n0,a,24.9,60.1\n0,b,24.95,60.1\n60,b,24.96,60.1', /line 2: .*if they are degrees/, { range: 100 }],
+])('doubtful file %# is refused', (content, message, options = {}) =>
+  expect(() => read(content, options)).toThrow(message),
+);
+
+test('a workload counts its days as its trace does, and The ONE counts a TTL in minutes', () => {
+  const load = (contacts, messages) => readTrace(folder({ 'contacts.txt': contacts, 'messages.txt': messages }));
+  const daily = 'day,a,b,start,end\n1,b,c,50,60\n2,b,c,50,60';
+  expect(load(daily, 'day,from,to,time,size,id\n2,c,b,100,50,m1').messages[0].at).toBe(86_450_000);
+  expect(() => load(daily, '100 C M1 b c 50')).toThrow('its time must count as theirs do');
+  const report = load(CLEAN, '# time  ID  size  fromHost  toHost  TTL  isResponse\n2000.0 M1 5000 p1 p2 300 N');
+  expect(report.messages).toMatchObject([{ size: 5000, lifetime: 18e6 }]);
+  expect(completeScenario(report, { seed: 1, lifetime: 1000 }).messages[0].lifetime).toBe(1000);
 });
