@@ -15,7 +15,7 @@ export class StreamTable implements Streams {
   /** Control messages and answers, which go ahead of our own data. */
   private readonly signals = new Set<QuicStream>();
   /** Our data leaves in the order of its writes. Streams that shared the link would leave many bundles half sent. */
-  private turns: Turn[] = [];
+  private readonly turns: Turn[] = [];
   private recent: QuicStream | undefined;
   private nextId: number;
   private take: ((channel: Channel) => void) | undefined;
@@ -52,18 +52,16 @@ export class StreamTable implements Streams {
 
   flush(): void {
     const moved = new Set<QuicStream>();
-    const blocked = new Set<QuicStream>();
     const give = ({ stream, end }: Turn): boolean => {
-      if (blocked.has(stream)) return false;
       const before = stream.backlog;
       const done = stream.flush(end);
-      if (!done) blocked.add(stream);
       if (stream.backlog < before) moved.add(stream);
       if (stream.finished) this.byId.delete(stream.id);
       return done;
     };
     for (const stream of this.signals) if (give({ stream, end: stream.written })) this.signals.delete(stream);
-    this.turns = this.turns.filter((turn) => !give(turn));
+    const blocked = this.turns.findIndex((turn) => !give(turn));
+    this.turns.splice(0, blocked < 0 ? this.turns.length : blocked);
     for (const stream of moved) stream.drained();
   }
 

@@ -240,12 +240,14 @@ test.each([4, 'unlimited'])(
   async (streams) => {
     for (const size of [32 * KIB, 600 * KIB]) {
       const { b, session } = await connected({ streams, packetSize: 1350 });
-      let most = 0;
-      b.onWrite = () => {
-        most = Math.max(most, b.counts.opened - b.bundles.length);
+      let [most, complete] = [0, 0];
+      b.onWrite = (received) => {
+        if (received === size) complete++;
+        most = Math.max(most, b.counts.opened - complete);
       };
       await Promise.all(Array.from({ length: 24 }, () => session.send(whole(randomBytes(size)))));
-      expect([b.bundles.length, most <= 3]).toEqual([24, true]);
+      expect(b.bundles).toHaveLength(24);
+      expect(most).toBeLessThanOrEqual(2);
     }
   },
 );

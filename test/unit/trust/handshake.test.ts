@@ -97,6 +97,6 @@ it('names the alert with which a peer turns the handshake down', async () => {
   const { client, server } = await pair();
   server.once('data', () => server.write(Buffer.from('1503030002022f', 'hex')));
   await expect((await member()).secure(client, 'client')).rejects.toThrow('(TLS alert 47, illegal_parameter)');
-  const closed = { peerError: () => ({ isApp: false, errorCode: 0x100 + 47 }) };
+  const closed = { kind: 'theirs', code: 0x100 + 47 };
   expect(faultOf(closed)).toMatchObject({ code: 'UNTRUSTED', message: expect.stringContaining('TLS alert 47') });
 });

@@ -11,7 +11,7 @@ import { captureKeys } from './key-log.js';
  */
 export const PATH = { to: { host: '0.0.0.1', port: 1 }, from: { host: '0.0.0.2', port: 1 } };
 /** quiche sends lower values first, and a stream begins at 127. It takes no more than it can send at once. */
-const DATA_URGENCY = 200;
+const DATA_URGENCY = { first: 128, last: 255 };
 const SHUTDOWN_READ = 0;
 const NOTHING = new Uint8Array(0);
 
@@ -21,6 +21,9 @@ export class QuicheConnection implements EngineConnection {
   /** The streams that may hold unread data, and the peer's lowest stream above all of those. */
   private readonly unfinished = new Set([0]);
   private nextPeerId: number;
+  /** Our data streams, with the one that was written to longest ago first. */
+  private readonly ranked = new Set<number>();
+  private newest = { id: 0, urgency: DATA_URGENCY.first };
 
   constructor(
     private readonly native: Connection,
@@ -99,7 +102,7 @@ export class QuicheConnection implements EngineConnection {
   open(id: number): boolean {
     if (this.native.peerStreamsLeftBidi() === 0) return false;
     // This makes the stream exist, so that it counts against the peer's limit before its first byte.
-    this.attempt(() => this.native.streamPriority(id, DATA_URGENCY, false));
+    this.putLast(id);
     this.unfinished.add(id);
     return true;
   }
@@ -118,10 +121,12 @@ export class QuicheConnection implements EngineConnection {
   }
 
   write(id: number, bytes: Uint8Array): number {
+    if (id !== this.newest.id && this.ranked.has(id)) this.putLast(id);
     return this.attempt(() => this.native.streamSend(id, bytes, false)) ?? 0;
   }
 
   finish(id: number): boolean {
+    this.ranked.delete(id);
     return this.attempt(() => this.native.streamSend(id, NOTHING, true)) !== undefined;
   }
 
@@ -138,6 +143,19 @@ export class QuicheConnection implements EngineConnection {
     if (this.native.isDgramSendQueueFull()) return false;
     this.attempt(() => this.native.dgramSend(bytes));
     return true;
+  }
+
+  /** Older data goes first. Among streams of one urgency, quiche would send the lowest id first. */
+  private putLast(id: number): void {
+    this.ranked.delete(id);
+    this.ranked.add(id);
+    const usedUp = this.newest.urgency >= DATA_URGENCY.last;
+    let urgency = usedUp ? DATA_URGENCY.first : this.newest.urgency;
+    for (const each of usedUp ? this.ranked : [id]) {
+      urgency = Math.min(urgency + 1, DATA_URGENCY.last);
+      this.attempt(() => this.native.streamPriority(each, urgency, false));
+    }
+    this.newest = { id, urgency };
   }
 
   private endKeyLog(): void {
