@@ -1,6 +1,6 @@
 //! One connection, with quinn's events turned into state that the host can ask about.
 
-use crate::congestion::SharedBbr;
+use crate::congestion::Congestion;
 use bytes::{Buf, Bytes, BytesMut};
 use quinn_proto::coding::Codec;
 use quinn_proto::{
@@ -47,7 +47,7 @@ pub struct Connection {
     endpoint: Endpoint,
     handle: ConnectionHandle,
     pub quinn: quinn_proto::Connection,
-    pub bbr: Option<SharedBbr>,
+    pub congestion: Congestion,
     pub established: bool,
     pub ending: Option<Ending>,
     /// The streams that may have something to read.
@@ -68,14 +68,14 @@ impl Connection {
     pub fn new(
         endpoint: Endpoint,
         opened: (ConnectionHandle, quinn_proto::Connection),
-        bbr: Option<SharedBbr>,
+        congestion: Congestion,
     ) -> Self {
         let ((handle, quinn), readable) = (opened, BTreeSet::new());
         let mut made = Self {
             endpoint,
             handle,
             quinn,
-            bbr,
+            congestion,
             established: false,
             ending: None,
             readable,
@@ -113,6 +113,7 @@ impl Connection {
     }
 
     pub fn close(&mut self, code: u32) {
+        self.congestion.closing.begin();
         self.quinn.close(Instant::now(), code.into(), Bytes::new());
     }
 

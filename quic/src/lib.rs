@@ -202,7 +202,7 @@ exports! {
     /// It gives nothing if the path has shown nothing worth keeping.
     fn saved_path(handle: usize) {
         with(0, |all, _, output| {
-            if let Some(Saved { window, rtt, loss }) = all[handle].bbr.as_ref().and_then(|bbr| bbr.lock().saved()) {
+            if let Some(Saved { window, rtt, loss }) = all[handle].congestion.bbr.as_ref().and_then(|bbr| bbr.lock().saved()) {
                 output.extend([window as f64, rtt.as_secs_f64() * 1e3, loss].iter().flat_map(|x| x.to_le_bytes()));
             }
         })
@@ -210,6 +210,6 @@ exports! {
 
     fn resume_path(handle: usize, window: f64, rtt: f64, loss: f64) -> bool {
         let saved = Saved { window: window as u64, rtt: Duration::from_secs_f64(rtt / 1e3), loss };
-        on(handle, |one| one.bbr.as_ref().is_some_and(|bbr| bbr.lock().resume(saved)))
+        on(handle, |one| one.congestion.bbr.as_ref().is_some_and(|bbr| bbr.lock().resume(saved)))
     }
 }

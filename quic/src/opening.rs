@@ -48,13 +48,13 @@ fn endpoint(setup: &Setup, server: Option<ServerConfig>) -> Endpoint {
 }
 
 pub fn connect(setup: &Setup) -> Connection {
-    let (transport, bbr) = setup.transport();
+    let (transport, congestion) = setup.transport();
     let mut config = ClientConfig::new(tls::client(setup));
     config.transport_config(transport).token_store(Arc::new(NoneTokenStore));
     let mut endpoint = endpoint(setup, None);
     let name = SERVER.ip().to_string();
     let opened = endpoint.connect(Instant::now(), config, SERVER, &name).expect("a new endpoint has room");
-    Connection::new(endpoint, opened, bbr)
+    Connection::new(endpoint, opened, congestion)
 }
 
 /// A client's first packet. Nothing of it is kept until it is accepted.
@@ -95,7 +95,7 @@ impl<'a> Initial<'a> {
 
     /// If that fails, `reply` may hold a packet that tells the client why.
     pub fn accept(&self, setup: &Setup, reply: &mut Vec<u8>) -> Result<Connection, Ending> {
-        let (transport, bbr) = setup.transport();
+        let (transport, congestion) = setup.transport();
         let mut config = self.config(setup);
         config.transport_config(transport);
         let mut endpoint = endpoint(setup, Some(config));
@@ -103,7 +103,7 @@ impl<'a> Initial<'a> {
         match endpoint.accept(incoming, Instant::now(), reply, None) {
             Ok(opened) => {
                 endpoint.set_server_config(None);
-                Ok(Connection::new(endpoint, opened, bbr))
+                Ok(Connection::new(endpoint, opened, congestion))
             }
             Err(error) if error.response.is_some() => Err(error.cause.into()),
             Err(_) => Err(Ending::Unreadable),

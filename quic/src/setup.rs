@@ -1,6 +1,6 @@
 //! The host's terms for one connection.
 
-use crate::congestion::SharedBbr;
+use crate::congestion::{Congestion, SharedBbr};
 use bytes::Buf;
 use quinn_proto::congestion::{CubicConfig, NewRenoConfig};
 use quinn_proto::{MtuDiscoveryConfig, TransportConfig, VarInt};
@@ -56,7 +56,7 @@ impl Setup {
         }
     }
 
-    pub fn transport(&self) -> (Arc<TransportConfig>, Option<SharedBbr>) {
+    pub fn transport(&self) -> (Arc<TransportConfig>, Congestion) {
         let discovery = (self.largest_packet > self.first_packet_size).then(|| {
             let mut discovery = MtuDiscoveryConfig::default();
             // With steps this coarse the largest size is tried first, so most paths cost one probe. Then half is tried.
@@ -81,11 +81,12 @@ impl Setup {
             .send_fairness(true)
             .allow_spin(false);
         let bbr = (self.congestion == b"bbr").then(SharedBbr::default);
-        config.congestion_controller_factory(match &bbr {
+        let congestion = Congestion { bbr, closing: Default::default() };
+        config.congestion_controller_factory(congestion.closing.wrap(match &congestion.bbr {
             Some(bbr) => Arc::new(bbr.clone()),
             None if self.congestion == b"reno" => Arc::new(NewRenoConfig::default()),
             None => Arc::new(CubicConfig::default()),
-        });
-        (Arc::new(config), bbr)
+        }));
+        (Arc::new(config), congestion)
     }
 }

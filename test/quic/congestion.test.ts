@@ -58,6 +58,16 @@ test('a control message overtakes the data that waits', () => {
   expect(path.ends[1].read(0, Buffer.alloc(99))).toEqual([20, false]);
 });
 
+test.each(['bbr', 'cubic'])('a close reaches the peer while the window of %s is full', (congestion) => {
+  const path = settled({}, { settings: { congestion } });
+  path.link.loss = 1;
+  path.run(150);
+  path.client.close(7);
+  const room = Buffer.alloc(2000);
+  path.ends[1].receive(room.subarray(0, path.client.send(room)));
+  expect(path.ends[1].ending()).toEqual({ kind: 'their application', code: 7 });
+});
+
 describe('path MTU discovery', () => {
   test.each([
     [1500, 1472],

@@ -226,7 +226,9 @@ impl Bbr {
         } else if tally.loss() > HEAVY_LOSS && (self.phase != Phase::Startup || self.plateau.1 > 0) {
             self.ceiling = self.held().max(self.window * 4 / 5).max(self.initial_window());
         } else {
-            self.ceiling = self.ceiling.saturating_add(self.ceiling / 32);
+            // With little loss and no queue, the path has room again.
+            let share = if tally.loss() < HEAVY_LOSS / 4.0 && !self.path.has_queue() { 8 } else { 32 };
+            self.ceiling = self.ceiling.saturating_add(self.ceiling / share);
         }
     }
 

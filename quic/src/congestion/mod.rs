@@ -5,17 +5,25 @@
 //! sets only the window from it. quinn paces that window over a round trip.
 
 mod bbr;
+mod closing;
 mod path;
 mod resume;
 
 pub use resume::Saved;
 
 use bbr::Bbr;
+use closing::Closing;
 use quinn_proto::RttEstimator;
 use quinn_proto::congestion::{Controller, ControllerFactory};
 use std::any::Any;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
+
+/// What the host can reach of a connection's controller.
+pub struct Congestion {
+    pub bbr: Option<SharedBbr>,
+    pub closing: Closing,
+}
 
 /// quinn owns the controller of a connection, and the host must reach it too.
 #[derive(Clone, Default)]

@@ -185,17 +185,19 @@ test('the windows of all connections share a pool, the smallest still carries a 
   await eventually('a large window is granted again', () => nextWindow() > 6 * MIB);
 });
 
-test('a peer can make a node hold no more unread data than its window', async () => {
+test.each([
+  ['one stream', { count: 1, size: 6 * MIB, least: MIB, most: 4 * MIB }],
+  ['all streams', { count: 12, size: MIB, least: 4 * MIB, most: 8 * MIB }],
+])('a peer can make a node hold no more unread data than the window of %s', async (_, { count, size, least, most }) => {
   const node = await claNode('quiccl', 'dtn://a/');
   // Streams are not read before SESS_INIT.
   const { open, control } = await rawQuic(node);
-  const streams = [open(), open(), open()].map(({ channel }) => channel);
-  for (const stream of streams) stream.write(Buffer.alloc(6 * MIB));
-  const taken = () => streams.map(({ backlog }) => 6 * MIB - backlog);
-  await eventually('the window fills', () => taken()[1] > MIB);
-  for (let before = ''; before !== String(taken()); await sleep(200)) before = String(taken());
-  expect(Math.max(...taken())).toBeLessThanOrEqual(4 * MIB);
-  expect(taken().reduce((sum, bytes) => sum + bytes)).toBeLessThanOrEqual(8 * MIB);
+  const streams = Array.from({ length: count }, () => open().channel);
+  for (const stream of streams) stream.write(Buffer.alloc(size));
+  const taken = () => streams.reduce((sum, { backlog }) => sum + size - backlog, 0);
+  await eventually('the window fills', () => taken() > least);
+  for (let before = 0; before !== taken(); await sleep(200)) before = taken();
+  expect(taken()).toBeLessThanOrEqual(most);
   expect(control.input).toBe('');
 });
 
