@@ -35,6 +35,11 @@ export function closesCleanly(socket: Duplex, clock: Clock, limit: number): Prom
 
 /** Whether another connection to the peer stays open for the time that storing takes. */
 export async function outlives(witness: Duplex, clock: Clock): Promise<boolean> {
-  await sleep(clock, TIME_TO_STORE);
-  return isOpen(witness);
+  for (;;) {
+    const began = clock.now();
+    await sleep(clock, TIME_TO_STORE);
+    if (!isOpen(witness)) return false;
+    // A wait that ends this late has spanned a suspend, in which a peer on the same machine stood still too.
+    if (clock.now() - began < 2 * TIME_TO_STORE) return true;
+  }
 }

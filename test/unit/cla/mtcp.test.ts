@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto';
+import { PassThrough } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { outlives } from '../../../src/cla/read-receipt.js';
 import { eventually } from '../../../src/contracts/case.js';
 import { whole } from '../../../src/contracts/cla-node.js';
 import { claNode } from '../../support/cla.js';
@@ -33,6 +35,21 @@ test.each([
   ['hangs up at once', (socket) => socket.end()],
 ])('it is not if the peer %s', async (_, serve) => {
   expect(await sendTo(serve)).toBe('cut');
+});
+
+test.each([
+  [[1000], false, true],
+  [[86_400_000, 1000], true, false],
+  [[86_400_000, 1000], false, true],
+])('time in a suspend does not count as time to store: waits of %j, and death is %s', async (waits, dies, taken) => {
+  const [witness, left] = [new PassThrough(), [...waits]];
+  let now = 0;
+  const after = (_, fire) => {
+    now += left.shift();
+    if (dies && left.length === 0) witness.destroy();
+    fire();
+  };
+  expect([await outlives(witness, { now: () => now, after }), left]).toEqual([taken, []]);
 });
 
 test('a listener takes lengths of every width and keep-alives, and outlasts a bundle that it cannot use', async () => {
