@@ -66,7 +66,7 @@ export class Ledger {
     if (!parcel) return;
     const age = lentAt - parcel.bornAt;
     if (parcel.confirmed) this.fail(`${key} was delivered twice`, key);
-    if (!expired && age > parcel.lifetime + this.skew.younger)
+    if (!expired && age > parcel.lifetime + this.skew.younger + this.longestQueue)
       this.fail(`${key} was delivered as new, but is not`, key);
     if (expired && !this.mayHaveExpired(parcel)) this.fail(`${key} is said to have expired, and has not`, key);
     Object.assign(parcel, { arrived: true, done: true, arrivedAt: member });
@@ -93,6 +93,13 @@ export class Ledger {
     const { configured, segmentMru } = plain.plan;
     parcel.ackIsDue ||= node === plain.plan.id || configured || segmentMru !== 2 ** 20;
     Object.assign(parcel, { arrived: true, done: true });
+  }
+
+  /** What a radio adds to `TRANSIT`: at worst, a bundle is queued behind all the others. */
+  private get longestQueue() {
+    const { radio } = this.zone.network.weather;
+    const bytes = [...this.parcels.values()].reduce((sum, { payload }) => sum + payload.length, 0);
+    return radio ? (bytes / radio.rate) * SECOND : 0;
   }
 
   sawAck(from, id) {

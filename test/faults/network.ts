@@ -22,7 +22,7 @@ export class Network {
   constructor(
     readonly world,
     readonly dice,
-    private readonly weather,
+    readonly weather,
   ) {}
 
   inRange(a, b) {
