@@ -22,7 +22,7 @@ export interface Estimate {
   ci95: number | null;
 }
 
-export const AVERAGED = ['deliveryRatio', 'overheadRatio', 'latencyMedianSeconds', 'controlBytes'] as const;
+const AVERAGED = ['deliveryRatio', 'overheadRatio', 'latencyMedianSeconds', 'controlBytes'] as const;
 
 /** The runs that differ only in their seed. A figure is null if no run has it. */
 export interface Group

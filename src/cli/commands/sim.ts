@@ -103,10 +103,10 @@ async function sim(path: string | undefined, flags: Flags, command: Command): Pr
 
   const isExperiment = flags.seeds !== undefined || flags.sweep !== undefined;
   const runs = await runAll(plan, isExperiment);
-  if (isExperiment) printExperiment(runs, flags);
+  const groups = summarise(runs);
+  if (isExperiment) printExperiment(runs, groups, flags);
   else printComparison(runs, flags);
 
-  const groups = summarise(runs);
   const figures = html || flags.svg !== undefined ? new Figures(groups).all() : [];
   const about = {
     name: scenario.name,

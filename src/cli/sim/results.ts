@@ -2,7 +2,7 @@ import { csvRow } from '../../common/text.js';
 import { formatSize, SECOND } from '../../common/units.js';
 import type { Delivery, Metrics } from '../../sim/metrics.js';
 import type { Scenario } from '../../sim/scenario.js';
-import { figuresOf, ORACLE, type Run, summarise } from '../../sim/summary.js';
+import { figuresOf, type Group, ORACLE, type Run } from '../../sim/summary.js';
 import { span } from '../format.js';
 import { type Cell, printCsv, printJson, printTable } from '../output.js';
 
@@ -54,8 +54,7 @@ export function printComparison(runs: [Run, ...Run[]], { json, csv }: Form): voi
 }
 
 /** With seeds or sweeps. */
-export function printExperiment(runs: [Run, ...Run[]], { json, csv }: Form): void {
-  const groups = summarise(runs);
+export function printExperiment(runs: [Run, ...Run[]], groups: Group[], { json, csv }: Form): void {
   if (json) {
     printJson({
       runs: runs.map(({ point, strategy, queue, seed, metrics, oracle }) => ({

@@ -10,7 +10,7 @@ declare const WebAssembly: {
 
 /** `INTERFACE` in quic/src/lib.rs. */
 const INTERFACE = 1;
-export const INPUT_BYTES = 128 * 1024;
+const INPUT_BYTES = 128 * 1024;
 
 // biome-ignore format: a plain list
 const FUNCTIONS = [
